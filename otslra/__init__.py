@@ -1,0 +1,1 @@
+"""Sparse low-rank metamodels for OpenTURNS."""

@@ -1,0 +1,1 @@
+"""Internal: from a distribution to orthonormal functions. Import the classes from ``otslra``."""

@@ -1,0 +1,1 @@
+"""Internal: from basis values and outputs to a tensor, on arrays."""

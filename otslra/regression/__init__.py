@@ -1,0 +1,1 @@
+"""Internal: one linear problem, on arrays."""

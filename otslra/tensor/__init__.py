@@ -1,0 +1,1 @@
+"""Internal: the canonical tensor format and its algebra, on arrays."""
