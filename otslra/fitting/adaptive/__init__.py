@@ -1,0 +1,1 @@
+"""Internal: the fit that chooses bases, degrees, sparsity and rank itself."""

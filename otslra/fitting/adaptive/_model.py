@@ -1,0 +1,132 @@
+"""The sparse model and its prior.
+
+    f = constant + sum_k theta[0, k] . phi_k + sum_{r >= 1} amplitude_r prod_k theta[r, k] . phi_k
+
+The additive part is apart because a sum of d functions would otherwise cost d product terms. Each factor
+of a product has a pivot, one coefficient fixed at 1: it removes the scaling freedom, and an input that
+the term ignores costs no parameter.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otslra._jit import kernel
+from otslra._types import BoolArray, FloatArray, IntArray
+
+_NO_JACOBIAN = np.empty((0, 0))
+
+
+@dataclass(eq=False)
+class Model:
+    """Row 0 is the additive part and row r a product. Columns are the stacked functions, then the amplitude.
+
+    Each coefficient has a centred normal prior. A variance of 0 marks a pivot or a pruned coefficient.
+    """
+
+    theta: FloatArray
+    prior: FloatArray
+    pivot: BoolArray
+    noise: float = 0.1  # the variance of what the model leaves out
+    evidence: float = -np.inf  # log marginal likelihood, by Laplace's approximation
+    freedom: float = 0.0  # how many parameters the data determine
+
+    @property
+    def rank(self) -> int:
+        return len(self.theta) - 1
+
+    def copy(self) -> Model:
+        return replace(self, theta=self.theta.copy(), prior=self.prior.copy(), pivot=self.pivot.copy())
+
+    def __call__(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
+        return _evaluate(phi, offsets, self.theta, self.prior, _NO_JACOBIAN)
+
+    def linearise(self, phi: FloatArray, offsets: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The values, and their derivatives in each free coefficient times its prior deviation."""
+        jacobian = np.empty((np.count_nonzero(self.prior), phi.shape[1]))
+        return _evaluate(phi, offsets, self.theta, self.prior, jacobian), jacobian
+
+    def factor_values(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
+        """Each factor's values: (rows, groups, points)."""
+        spans = zip(offsets[:-1], offsets[1:], strict=True)
+        return np.stack([self.theta[:, a:b] @ phi[a:b] for a, b in spans], axis=1)
+
+    def sensitivities(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
+        """The derivative of the model in each factor's value: (rows, groups, points)."""
+        result = self.theta[:, -1, None, None] * leave_one_out_products(self.factor_values(phi, offsets))
+        result[0] = 1.0
+        return result
+
+
+def leave_one_out_products(values: FloatArray) -> FloatArray:
+    """Products along axis 1 over every entry but one, without dividing."""
+    result = np.ones_like(values)
+    result[:, 1:] = np.cumprod(values[:, :-1], axis=1)
+    result[:, :-1] *= np.cumprod(values[:, :0:-1], axis=1)[:, ::-1]
+    return result
+
+
+@kernel
+def _evaluate(
+    phi: FloatArray, offsets: IntArray, theta: FloatArray, prior: FloatArray, jacobian: FloatArray
+) -> FloatArray:
+    groups, size, last = len(offsets) - 1, phi.shape[1], theta.shape[1] - 1
+    derive = jacobian.shape[0] > 0
+    result, term = np.empty(size), np.empty(size)
+    factors, after = np.empty((groups, size)), np.empty((groups + 1, size))
+    used = np.empty(groups, np.int64)
+    row = 0
+    for i in range(size):
+        result[i] = theta[0, last]
+    for j in range(last + 1):
+        if j < last and theta[0, j] != 0.0:
+            for i in range(size):
+                result[i] += theta[0, j] * phi[j, i]
+        if derive and prior[0, j] > 0.0:
+            deviation, source = np.sqrt(prior[0, j]), j if j < last else 0
+            for i in range(size):
+                jacobian[row, i] = deviation * phi[source, i]
+            row += 1
+    for r in range(1, len(theta)):
+        count = 0
+        for k in range(groups):
+            varies = theta[r, offsets[k]] != 1.0
+            for j in range(offsets[k], offsets[k + 1]):
+                varies |= prior[r, j] > 0.0 or (j > offsets[k] and theta[r, j] != 0.0)
+            if varies:
+                for i in range(size):
+                    factors[count, i] = 0.0
+                for j in range(offsets[k], offsets[k + 1]):
+                    value = theta[r, j]
+                    if value != 0.0:
+                        for i in range(size):
+                            factors[count, i] += value * phi[j, i]
+                used[count] = k
+                count += 1
+        amplitude = theta[r, last]
+        for i in range(size):
+            after[count, i] = 1.0
+        for c in range(count - 1, -1, -1):
+            for i in range(size):
+                after[c, i] = after[c + 1, i] * factors[c, i]
+        for i in range(size):
+            result[i] += amplitude * after[0, i]
+            term[i] = amplitude
+        if not derive:
+            continue
+        for c in range(count):  # term holds the amplitude times the factors before c
+            for j in range(offsets[used[c]], offsets[used[c] + 1]):
+                if prior[r, j] > 0.0:
+                    deviation = np.sqrt(prior[r, j])
+                    for i in range(size):
+                        jacobian[row, i] = deviation * term[i] * after[c + 1, i] * phi[j, i]
+                    row += 1
+            for i in range(size):
+                term[i] *= factors[c, i]
+        deviation = np.sqrt(prior[r, last])
+        for i in range(size):
+            jacobian[row, i] = deviation * after[0, i]
+        row += 1
+    return result
