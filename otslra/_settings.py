@@ -1,0 +1,34 @@
+"""Defaults, which users can change in ``ot.ResourceMap``."""
+
+from typing import Any
+
+import openturns as ot
+
+_DEFAULTS: dict[str, bool | int | float | str] = {
+    "LowRankAlgorithm-DefaultFoldsNumber": 5,
+    "LowRankAlgorithm-DefaultMaximumRank": 10,
+    "LowRankAlgorithm-DefaultJobsNumber": 1,
+    "LowRankAlgorithm-DefaultShowProgress": False,
+    "LowRankAlgorithm-MaximumComponentsNumber": 20,
+    "LowRankAlgorithm-WarningQ2": 0.5,
+    "LowRankAlgorithm-CheckDistribution": True,
+}
+
+_TYPES = {bool: "Bool", int: "UnsignedInteger", float: "Scalar", str: "String"}
+
+
+def register() -> None:
+    """Add the keys that are missing: ``ot.ResourceMap.Reset()`` erases a plugin's."""
+    for key, value in _DEFAULTS.items():
+        if not ot.ResourceMap.HasKey(key):
+            getattr(ot.ResourceMap, "AddAs" + _TYPES[type(value)])(key, value)
+
+
+def setting(key: str) -> Any:
+    """The current value of one of the keys above."""
+    if not ot.ResourceMap.HasKey(key):
+        register()
+    return getattr(ot.ResourceMap, "GetAs" + _TYPES[type(_DEFAULTS[key])])(key)
+
+
+register()
