@@ -1,0 +1,229 @@
+"""The paper's Algorithm 1: the Lasso path, each active set refitted and scored by leave-one-out.
+
+The active columns ``X_A`` are kept as an orthonormal basis ``U = X_A T``. With ``T`` at hand the
+least-squares coefficients are ``T U'z``, the Lasso direction is ``T T' signs``, the leverages are the
+squared row norms of ``U`` and ``trace((X_A' X_A)^-1)`` is the squared norm of ``T``: nothing is solved.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otslra._jit import kernel
+from otslra._types import FloatArray
+
+_DEPENDENT = 1e-14  # squared sine of the angle below which a column lies in the active columns' span
+_EXACT = 1e-28  # squared relative residual of a fit that is exact up to rounding
+_NO_TRACE = np.empty((0, 0))
+
+
+class Path(NamedTuple):
+    """One row per segment of the Lasso path."""
+
+    lasso: FloatArray  # the Lasso's coefficients at the segment's end
+    refits: FloatArray  # the least-squares coefficients of its active set
+    errors: FloatArray  # their mean squared leave-one-out error
+
+
+def sparse_fit(
+    columns: FloatArray, z: FloatArray, corrected: bool = True, cost: float = 0.0, patience: int = 4
+) -> tuple[FloatArray, float]:
+    """The best refitted active set's coefficients, and its mean squared leave-one-out error.
+
+    ``columns`` has one row per regressor. ``corrected`` multiplies each error by
+    ``Q / (Q - k) * (1 + trace((X_A' X_A)^-1))``, which assumes regressors of unit variance. Sets are
+    compared on their error times ``exp(cost * k / Q)``. The path ends once ``patience`` steps, and a
+    further one for every four columns of the best set, have brought nothing.
+    """
+    coefficients = np.zeros(len(columns))
+    error = _walk(columns, z, corrected, cost, patience, coefficients, _NO_TRACE)
+    return coefficients, error
+
+
+def lasso_path(columns: FloatArray, z: FloatArray, corrected: bool = True) -> Path:
+    """The whole path that ``sparse_fit`` chooses from."""
+    size = len(columns)
+    trace = np.full((4 * size + 8, 2 * size + 1), np.nan)
+    _walk(columns, z, corrected, 0.0, len(trace), np.zeros(size), trace)
+    trace = trace[~np.isnan(trace[:, -1])]
+    return Path(trace[:, :size], trace[:, size:-1], trace[:, -1])
+
+
+@kernel
+def _dot(a: FloatArray, b: FloatArray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _add(target: FloatArray, scale: float, source: FloatArray) -> None:
+    for i in range(len(target)):
+        target[i] += scale * source[i]
+
+
+@kernel
+def _append(columns: FloatArray, j: int, k: int, state: FloatArray) -> bool:
+    """Make row ``k`` of ``state`` from column ``j`` by Gram-Schmidt, unless the column is dependent.
+
+    A row of ``state`` holds a column of U, its products with every regressor, and a column of T.
+    """
+    size, points = columns.shape
+    row, u = state[k], state[k, :points]
+    for q in range(len(row)):
+        row[q] = 0.0
+    _add(u, 1.0, columns[j])
+    row[points + size + k] = 1.0
+    initial = norm = _dot(u, u)
+    for again in range(2):
+        for i in range(k):
+            _add(row, -(_dot(u, state[i]) if again else state[i, points + j]), state[i])
+        norm = _dot(u, u)
+        if norm > 0.01 * initial:  # little cancelled, so one pass was enough
+            break
+    if not norm > _DEPENDENT * initial:
+        return False
+    scale = 1.0 / np.sqrt(norm)
+    for q in range(len(row)):
+        row[q] *= scale
+    for p in range(size):
+        row[points + p] = _dot(u, columns[p])
+    return True
+
+
+@kernel
+def _remove(slot: int, last: int, k: int, state: FloatArray) -> None:
+    """Rotate ``state`` until only its row ``k - 1`` uses the column in ``slot``, then refill the slot."""
+    pivot = state[k - 1]
+    for i in range(k - 1):
+        row = state[i]
+        radius = np.sqrt(row[slot] * row[slot] + pivot[slot] * pivot[slot])
+        if radius > 0.0:
+            cosine, sine = pivot[slot] / radius, row[slot] / radius
+            for q in range(len(row)):
+                row[q], pivot[q] = cosine * row[q] - sine * pivot[q], sine * row[q] + cosine * pivot[q]
+        row[slot] = row[last]
+        row[last] = 0.0
+
+
+@kernel
+def _project(u: FloatArray, sign: float, z: FloatArray, residual: FloatArray, slack: FloatArray) -> float:
+    """Add (``sign`` 1) or take back (-1) a direction of the fit; return the mean squared left-out error."""
+    amount = _dot(u, residual) if sign > 0.0 else -_dot(u, z)
+    total = 0.0
+    for q in range(len(z)):
+        residual[q] -= amount * u[q]
+        slack[q] -= sign * u[q] * u[q]
+        # A point of leverage 1 is alone in fixing a coefficient: nothing predicts it once it is left out.
+        left_out = residual[q] / slack[q] if slack[q] > 1e-9 else z[q]
+        total += left_out * left_out
+    return total / len(z)
+
+
+@kernel
+def _walk(
+    columns: FloatArray,
+    z: FloatArray,
+    corrected: bool,
+    cost: float,
+    patience: int,
+    best: FloatArray,
+    trace: FloatArray,
+) -> float:
+    """Follow the path, leave the best refit in ``best`` and return its error; fill ``trace`` if it has rows."""
+    size, points = columns.shape
+    limit = min(size, points - 1)
+    first = points + size  # where T starts in a row of the state
+    state = np.empty((limit + 1, first + limit + 1))
+    by_point, by_column = np.empty((2, points)), np.empty((8, size))
+    residual, slack = by_point[0], by_point[1]  # of the refit; slack is 1 - leverage
+    correlation, rate, status = by_column[0], by_column[1], by_column[2]  # status: 0 free, 1 active, 2 barred
+    active, signs, lasso = by_column[3], by_column[4], by_column[5]  # by slot
+    direction, refit = by_column[6], by_column[7]
+    for q in range(points):
+        residual[q], slack[q] = z[q], 1.0
+    entering, level = 0, 0.0
+    for p in range(size):
+        correlation[p], status[p] = _dot(columns[p], z), 0.0
+        if abs(correlation[p]) > level:
+            entering, level = p, abs(correlation[p])
+    energy, floor = _dot(z, z), 1e-15 * level
+    best_error, best_score, error = energy / points, np.inf, 0.0
+    k, leaving, dropped, waited, allowed = 0, -1, -1, 0, patience
+    for step in range(4 * size + 8):
+        if not level > floor or (leaving < 0 and k == limit):
+            break
+        changed = True
+        if leaving >= 0:
+            _remove(first + leaving, first + k - 1, k, state)
+            k -= 1
+            error = _project(state[k], -1.0, z, residual, slack)
+            dropped = int(active[leaving])
+            status[dropped] = 0.0
+            active[leaving], signs[leaving], lasso[leaving] = active[k], signs[k], lasso[k]
+        elif _append(columns, entering, k, state):
+            error = _project(state[k], 1.0, z, residual, slack)
+            active[k], signs[k], lasso[k] = entering, 1.0 if correlation[entering] > 0.0 else -1.0, 0.0
+            status[entering], dropped = 1.0, -1
+            k += 1
+        else:
+            status[entering], changed = 2.0, False
+
+        # The direction in which all active correlations fall at unit rate, and how the others follow.
+        inverse_trace = 0.0
+        for p in range(size):
+            rate[p], direction[p] = 0.0, 0.0
+        for i in range(k):
+            t = state[i, first : first + k]
+            along = _dot(t, signs)
+            _add(direction[:k], along, t)
+            _add(rate, along, state[i, points:])
+            inverse_trace += _dot(t, t)
+        scored = error * points / (points - k) * (1.0 + inverse_trace) if corrected else error
+        score = scored * np.exp(cost * k / points)
+        exact = _dot(residual, residual) <= _EXACT * energy
+
+        # Go to the next kink: a free column's correlation catches up, or a coefficient reaches zero.
+        length, leaving = level, -1
+        for p in range(size):
+            if status[p] == 0.0:
+                for side in range(-1, 2, 2):
+                    gap, closing = max(level - side * correlation[p], 0.0), 1.0 - side * rate[p]
+                    just_left = p == dropped and side * correlation[p] > 0.0
+                    if closing > 1e-12 and gap < length * closing and not just_left:
+                        length, entering = gap / closing, p
+        for i in range(k):
+            if lasso[i] * direction[i] < 0.0 and -lasso[i] / direction[i] < length:
+                length, leaving = -lasso[i] / direction[i], i
+        _add(lasso[:k], length, direction)
+        _add(correlation, -length, rate)
+        level -= length
+        if not changed:
+            continue
+
+        improved = score < best_score
+        if improved or len(trace):
+            for p in range(size):
+                refit[p] = 0.0
+            for i in range(k):
+                _add(refit[:k], _dot(z, state[i]), state[i, first:])
+        if improved:
+            best_error, best_score, waited, allowed = scored, score, 0, patience + k // 4
+            for p in range(size):
+                best[p] = 0.0
+            for i in range(k):
+                p = int(active[i])
+                if not exact or refit[i] * refit[i] * _dot(columns[p], columns[p]) > 1e4 * _EXACT * energy:
+                    best[p] = refit[i]
+        elif dropped < 0:
+            waited += 1
+        if len(trace):
+            for p in range(2 * size):
+                trace[step, p] = 0.0
+            for i in range(k):
+                trace[step, int(active[i])], trace[step, size + int(active[i])] = lasso[i], refit[i]
+            trace[step, 2 * size] = scored
+        if exact or waited > allowed:
+            break
+    return best_error
