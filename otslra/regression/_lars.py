@@ -51,6 +51,7 @@ def lasso_path(columns: FloatArray, z: FloatArray, corrected: bool = True) -> Pa
 
 @kernel
 def _dot(a: FloatArray, b: FloatArray) -> float:
+    """Over the length of ``a``; ``b`` may be longer, as may ``source`` below."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -110,7 +111,7 @@ def _remove(slot: int, last: int, k: int, state: FloatArray) -> None:
 @kernel
 def _project(u: FloatArray, sign: float, z: FloatArray, residual: FloatArray, slack: FloatArray) -> float:
     """Add (``sign`` 1) or take back (-1) a direction of the fit; return the mean squared left-out error."""
-    amount = _dot(u, residual) if sign > 0.0 else -_dot(u, z)
+    amount = _dot(residual, u) if sign > 0.0 else -_dot(z, u)
     total = 0.0
     for q in range(len(z)):
         residual[q] -= amount * u[q]
