@@ -1,0 +1,127 @@
+"""Questions about distributions that OpenTURNS answers slowly, or differently in each version."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from otslra._types import FloatArray
+
+_FEW_LEVELS = 12
+_MOST_BINS = 32
+
+
+def concrete(distribution: ot.Distribution) -> Any:
+    """The object behind the ``ot.Distribution`` interface, which has its own class's methods."""
+    return ot.Distribution(distribution).getImplementation()
+
+
+def class_name(distribution: ot.Distribution) -> str:
+    return str(concrete(distribution).getClassName())
+
+
+def marginals(distribution: ot.Distribution) -> list[ot.Distribution]:
+    return [distribution.getMarginal(i) for i in range(distribution.getDimension())]
+
+
+def support(marginal: ot.Distribution) -> tuple[float, float]:
+    """The ends of the support, infinite where it is unbounded."""
+    if class_name(marginal) == "Mixture":
+        ends = [support(part) for part in concrete(marginal).getDistributionCollection()]
+        return min(low for low, _ in ends), max(high for _, high in ends)
+    box = marginal.getRange()
+    return (
+        box.getLowerBound()[0] if box.getFiniteLowerBound()[0] else -np.inf,
+        box.getUpperBound()[0] if box.getFiniteUpperBound()[0] else np.inf,
+    )
+
+
+def on_points(method: Any, x: FloatArray) -> FloatArray:
+    """Apply a marginal's ``computePDF`` or the like to an array of any shape."""
+    return np.array(method(ot.Sample(np.ascontiguousarray(x).reshape(-1, 1)))).reshape(x.shape)
+
+
+def quantiles(marginal: ot.Distribution, levels: Any, tail: bool = False) -> FloatArray:
+    return np.array(marginal.computeQuantile(ot.Point(np.array(levels, dtype=float)), tail)).ravel()
+
+
+def independent_blocks(distribution: ot.Distribution) -> list[tuple[int, ...]]:
+    """The finest partition of the inputs into mutually independent blocks that their law's structure shows."""
+    dimension = distribution.getDimension()
+    if dimension == 1 or distribution.hasIndependentCopula():
+        return [(i,) for i in range(dimension)]
+    law, name = concrete(distribution), class_name(distribution)
+    if name in ("Normal", "NormalCopula"):
+        matrix = law.getCorrelation() if name == "Normal" else law.getShapeMatrix()
+        return _components(np.array(matrix) != 0)
+    if name in ("BlockIndependentCopula", "BlockIndependentDistribution"):
+        parts = law.getCopulaCollection() if name.endswith("Copula") else law.getDistributionCollection()
+        blocks: list[tuple[int, ...]] = []
+        for part in parts:
+            start = sum(map(len, blocks))
+            blocks += [tuple(start + i for i in block) for block in independent_blocks(part)]
+        return blocks
+    if name == "JointDistribution":
+        return independent_blocks(law.getCore() if hasattr(law, "getCore") else law.getCopula())
+    if name == "TruncatedDistribution":  # a box cuts each block on its own
+        return independent_blocks(law.getDistribution())
+    if name == "MarginalDistribution":
+        owner = {i: k for k, block in enumerate(independent_blocks(law.getDistribution())) for i in block}
+        labels = np.array([owner[i] for i in law.getIndices()])
+        return _components(labels[:, None] == labels)
+    return [tuple(range(dimension))]
+
+
+def _components(linked: Any) -> list[tuple[int, ...]]:
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(linked, directed=False)
+    return sorted(tuple(np.flatnonzero(labels == k).tolist()) for k in range(count))
+
+
+def integration_rule(distribution: ot.Distribution) -> tuple[FloatArray, FloatArray]:
+    """Deterministic points, of shape (points, inputs), and weights that sum to 1."""
+    from otslra.bases._cubature import cubature
+
+    return cubature(ot.Distribution(distribution))
+
+
+def finite_law(atoms: FloatArray, weights: FloatArray) -> ot.Distribution:
+    factory = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
+    return ot.Distribution(factory(ot.Sample(atoms.reshape(len(atoms), -1)), ot.Point(weights)))
+
+
+def infer_distribution(x: FloatArray) -> ot.Distribution:
+    """A law with independent marginals that could have produced the rows of ``x``."""
+    return ot.Distribution(ot.JointDistribution([_infer_marginal(column) for column in x.T]))
+
+
+def _infer_marginal(column: FloatArray) -> ot.Distribution:
+    """A constant, a few repeated levels, the likeliest of four families if it fits, or else a histogram."""
+    levels, counts = np.unique(column, return_counts=True)
+    size = len(column)
+    if len(levels) == 1:
+        return ot.Distribution(ot.Dirac(float(levels[0])))
+    if len(levels) <= min(_FEW_LEVELS, size // 2):
+        return finite_law(levels, counts / size)
+    column = np.sort(column)
+    margin = (levels[-1] - levels[0]) / max(size - 1, 1)
+    low, high = float(levels[0] - margin), float(levels[-1] + margin)
+    # Each family, with the log-likelihood that it must gain: the logarithmic ones cannot be evaluated at 0.
+    families = [(ot.Uniform(low, high), 0.0), (ot.Normal(column.mean(), column.std(ddof=1)), 0.0)]
+    if levels[0] > 0 and (logs := np.log(column))[-1] - logs[0] > 1e-6:
+        step = (logs[-1] - logs[0]) / (size - 1)
+        families.append((ot.LogNormal(logs.mean(), logs.std(ddof=1)), 2.0))
+        families.append((ot.LogUniform(logs[0] - step, logs[-1] + step), 2.0))
+    best, _ = max(families, key=lambda pair: on_points(pair[0].computeLogPDF, column).sum() - pair[1])
+    distance = np.abs(on_points(best.computeCDF, column) - (np.arange(size) + 0.5) / size).max()
+    if distance * np.sqrt(size) < 1.5:  # Kolmogorov's test, at about the 2% level
+        return ot.Distribution(best)
+    bins = min(_MOST_BINS, int(np.sqrt(size)))
+    edges = np.unique(np.quantile(column, np.linspace(0, 1, bins + 1)))
+    edges[0] -= (edges[1] - edges[0]) * bins / size
+    edges[-1] += (edges[-1] - edges[-2]) * bins / size
+    heights = (np.histogram(column, edges)[0] + 0.5) / np.diff(edges)
+    return ot.Distribution(ot.Histogram(float(edges[0]), ot.Point(np.diff(edges)), ot.Point(heights / size)))
