@@ -7,7 +7,6 @@ import openturns as ot
 _DEFAULTS: dict[str, bool | int | float | str] = {
     "LowRankAlgorithm-DefaultFoldsNumber": 5,
     "LowRankAlgorithm-DefaultMaximumRank": 10,
-    "LowRankAlgorithm-DefaultJobsNumber": 1,
     "LowRankAlgorithm-DefaultShowProgress": False,
     "LowRankAlgorithm-MaximumComponentsNumber": 20,
     "LowRankAlgorithm-WarningQ2": 0.5,
