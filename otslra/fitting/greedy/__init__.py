@@ -1,0 +1,1 @@
+"""The greedy construction of Chevreuil, Lebrun, Nouy and Rai: Algorithms 2 and 3, and their variants."""

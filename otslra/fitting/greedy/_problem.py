@@ -1,0 +1,108 @@
+"""The data, the options and the working model of a greedy fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from otslra._types import FloatArray, IntArray, Stop
+from otslra.regression._dense import least_squares, ridge
+from otslra.regression._lars import sparse_fit
+from otslra.tensor._canonical import CanonicalTensor, Kind
+
+REGULARIZATIONS = ("l1", "l2", "none")
+UPDATES = ("factors", "weights", "tucker", "none")
+
+#: With adaptive degrees, how many functions past the last one in use are candidates.
+LOOKAHEAD = 4
+
+
+class Options(NamedTuple):
+    """The choices that the paper leaves open, and its variants."""
+
+    regularization: str = "l1"
+    update: str = "factors"
+    rank: int = 10  # the number of greedy steps, at most
+    select: bool = True  # whether the rank is to be chosen, so that steps that bring nothing may end the fit
+    starts: int = 5
+    iterations: int = 30
+    tolerance: float = 1e-12
+    adapt_degrees: bool = False  # for bases whose functions come by rising degree
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A sum of products of unit-norm factors, with the factors' values at the training points."""
+
+    weights: FloatArray  # (terms,)
+    factors: FloatArray  # (groups, terms, functions), padded with zeros to the largest basis
+    values: FloatArray  # (groups, terms, points)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def take(self, indices: IntArray) -> Terms:
+        """A copy of some of the terms."""
+        return Terms(self.weights[indices], self.factors.take(indices, 1), self.values.take(indices, 1))
+
+    def joined(self, other: Terms) -> Terms:
+        """The sum of both, in new arrays."""
+        return Terms(
+            np.concatenate([self.weights, other.weights]),
+            np.concatenate([self.factors, other.factors], axis=1),
+            np.concatenate([self.values, other.values], axis=1),
+        )
+
+    def reweighted(self, weights: FloatArray) -> Terms:
+        """The same products with other weights, less those whose weight is zero."""
+        return Terms(weights, self.factors, self.values).take(np.flatnonzero(weights))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Basis values at the training points, and how to regress on them.
+
+    Targets, residuals and regressors are all multiplied by ``root``, the square roots of the points' weights.
+    """
+
+    values: Sequence[FloatArray]  # per group: (functions, points)
+    constants: Sequence[FloatArray]  # per group: the coefficients of the function 1
+    root: FloatArray
+    options: Options
+    stop: Stop
+    floor: float  # the mean squared error that meets the tolerance
+    cost: float  # what a coefficient must gain: see ``sparse_fit``
+
+    def solve(self, columns: FloatArray, z: FloatArray) -> tuple[FloatArray, float]:
+        """The coefficients of one factor, or of one group's factors, and their left-out squared error."""
+        if self.options.regularization == "l1":
+            return sparse_fit(columns, z, True, self.cost)
+        return ridge(columns, z) if self.options.regularization == "l2" else least_squares(columns, z)
+
+    def terms(self, factors: Sequence[FloatArray]) -> Terms:
+        """Terms of weight 1 from each group's (terms, functions) coefficients, which are normalised."""
+        count = len(factors[0])
+        padded = np.zeros((len(factors), count, max(len(phi) for phi in self.values)))
+        values = np.empty((len(factors), count, len(self.root)))
+        for k, (factor, phi) in enumerate(zip(factors, self.values, strict=True)):
+            padded[k, :, : len(phi)] = factor
+        padded /= np.linalg.norm(padded, axis=2, keepdims=True)
+        for k, phi in enumerate(self.values):
+            np.dot(padded[k, :, : len(phi)], phi, out=values[k])
+        return Terms(np.ones(count), padded, values)
+
+    def products(self, terms: Terms) -> FloatArray:
+        """The paper's matrix W, with one row per term."""
+        return terms.values.prod(axis=0) * self.root
+
+    def predict(self, terms: Terms) -> FloatArray:
+        """The sum of the terms at the training points, times ``root``."""
+        return terms.weights @ self.products(terms)
+
+    def tensor(self, terms: Terms) -> CanonicalTensor:
+        """The terms without the padding and the values."""
+        factors = tuple(terms.factors[k, :, : len(phi)].copy() for k, phi in enumerate(self.values))
+        return CanonicalTensor(terms.weights.copy(), factors, np.full(len(terms), Kind.PRODUCT, np.int64))

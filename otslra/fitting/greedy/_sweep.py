@@ -1,0 +1,118 @@
+"""Alternating minimisation: refit the factors of one group at a time, the others held fixed.
+
+With one term this is the loop of the paper's Algorithm 2; with several it is the direct rank-m variant.
+Products over the groups before and after the current one are carried along, so a sweep is linear in the
+number of groups.
+"""
+
+import numpy as np
+
+from otslra._jit import kernel
+from otslra._types import FloatArray
+from otslra.fitting.greedy._problem import LOOKAHEAD, Problem, Terms
+
+#: A sweep that leaves the squared error above this share of the best one so far has stagnated.
+STAGNATION = 0.97
+
+
+def sweep(problem: Problem, terms: Terms, z: FloatArray) -> float:
+    """Refit every group once, in place, and return the last regression's left-out squared error."""
+    count, groups = len(terms), len(problem.values)
+    after = np.empty_like(terms.values)
+    _suffix_products(terms.values, after)
+    before = np.empty((count, len(z)))
+    before[:] = problem.root
+    error = np.inf
+    for k in range(groups):
+        phi, factors = problem.values[k], terms.factors[k]
+        if problem.options.adapt_degrees:
+            phi = phi[: _last_used(factors) + 1 + LOOKAHEAD]
+        columns = np.empty((count * len(phi), len(z)))
+        _design(phi, before, after[k], columns)
+        coefficients, error = problem.solve(columns, z)
+        _absorb(coefficients, phi, terms.weights, factors, terms.values[k], before)
+        if columns.size > 50_000 and problem.stop():
+            break
+    return error
+
+
+def alternate(
+    problem: Problem, terms: Terms, z: FloatArray, sweeps: int, error: float = np.inf
+) -> tuple[Terms, float]:
+    """Sweep until the tolerance, stagnation or ``sweeps``; return the best terms met and their error.
+
+    ``error`` is that of ``terms``, which are returned if no sweep improves on it.
+    """
+    best, stalled = terms, 0
+    for _ in range(sweeps):
+        if error <= problem.floor or stalled == 2 or (error < np.inf and problem.stop()):
+            break
+        terms = terms.take(np.flatnonzero(terms.weights))
+        if not len(terms):
+            break
+        new = sweep(problem, terms, z)
+        stalled = 0 if new < STAGNATION * error else stalled + 1
+        if new < error:
+            best, error = terms, new
+    return best.take(np.flatnonzero(best.weights)), error
+
+
+@kernel
+def _suffix_products(values: FloatArray, after: FloatArray) -> None:
+    groups, count, points = values.shape
+    for k in range(groups - 1, -1, -1):
+        for i in range(count):
+            for q in range(points):
+                after[k, i, q] = after[k + 1, i, q] * values[k + 1, i, q] if k + 1 < groups else 1.0
+
+
+@kernel
+def _last_used(factors: FloatArray) -> int:
+    last = 0
+    for i in range(factors.shape[0]):
+        for j in range(last, factors.shape[1]):
+            if factors[i, j] != 0.0:
+                last = j
+    return last
+
+
+@kernel
+def _design(phi: FloatArray, before: FloatArray, after: FloatArray, columns: FloatArray) -> None:
+    """The paper's matrix Phi^(j), transposed, for each term in turn."""
+    size, points = phi.shape
+    for i in range(len(before)):
+        for j in range(size):
+            for q in range(points):
+                columns[i * size + j, q] = phi[j, q] * before[i, q] * after[i, q]
+
+
+@kernel
+def _absorb(
+    coefficients: FloatArray,
+    phi: FloatArray,
+    weights: FloatArray,
+    factors: FloatArray,
+    values: FloatArray,
+    before: FloatArray,
+) -> None:
+    """Split each term's coefficients into a weight and a unit factor, and extend the running product.
+
+    A term with no coefficient gets the weight 0 but keeps its factor, so the next group may revive it.
+    """
+    size, points = phi.shape
+    for i in range(len(weights)):
+        norm = 0.0
+        for j in range(size):
+            norm += coefficients[i * size + j] * coefficients[i * size + j]
+        weights[i] = np.sqrt(norm)
+        if norm > 0.0:
+            for q in range(points):
+                values[i, q] = 0.0
+            for j in range(factors.shape[1]):
+                factor = coefficients[i * size + j] / weights[i] if j < size else 0.0
+                factors[i, j] = factor
+                if factor != 0.0:
+                    for q in range(points):
+                        values[i, q] += factor * phi[j, q]
+        for q in range(points):
+            before[i, q] *= values[i, q]
