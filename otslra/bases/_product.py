@@ -60,7 +60,9 @@ class ProductBasis:
         return [list(group) for group in self._groups]
 
     def __repr__(self) -> str:
-        lines = (f"  {list(group)}: {basis}\n" for group, basis in zip(self._groups, self._bases, strict=True))
+        lines = (
+            f"  {list(group)}: {basis}\n" for group, basis in zip(self._groups, self._bases, strict=True)
+        )
         return f"ProductBasis(\n{''.join(lines)})"
 
     @property

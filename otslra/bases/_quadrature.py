@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from otslra._types import FloatArray
 from otslra.bases._laws import class_name, concrete, on_points, support
-from otslra.bases._transform import Transform
+from otslra.bases._transform import Transform, choose_transform
 
 Rule = tuple[FloatArray, FloatArray]  # nodes in the transformed variable, and weights
 
@@ -99,6 +99,10 @@ def _edges(marginal: ot.Distribution, transform: Transform, knots: FloatArray) -
 def _panels(marginal: ot.Distribution, transform: Transform, degree: int, knots: FloatArray) -> Rule:
     """Gauss-Legendre panels, split until each resolves the density and holds the mass that the CDF gives it."""
     nodes, weights, last_coefficients = _gauss(max(32, degree + 18))
+    if class_name(marginal) == "Uniform" and transform == choose_transform(marginal):
+        edges = np.concatenate([[-1.0], np.clip(transform(knots), -1, 1), [1.0]])
+        width = np.diff(edges)[:, None]
+        return (edges[:-1, None] + width * nodes).ravel(), (width * weights).ravel()
     edges, rough = _edges(marginal, transform, knots)
     left, right = edges[:-1], edges[1:]
     zero = np.zeros(1)
@@ -110,7 +114,9 @@ def _panels(marginal: ot.Distribution, transform: Transform, degree: int, knots:
         t = left[:, None] + width[:, None] * nodes
         w = _density(marginal, transform, t) * width[:, None] * weights
         mass, error = w.sum(axis=1), np.abs(w @ last_coefficients).max(axis=1)
-        cdf = on_points(marginal.computeCDF, np.clip(transform.inverse(np.stack([left, right])), -1e300, 1e300))
+        cdf = on_points(
+            marginal.computeCDF, np.clip(transform.inverse(np.stack([left, right])), -1e300, 1e300)
+        )
         exact = cdf[1] - cdf[0]
         far = np.maximum(np.abs(left), np.abs(right))
         blur = 16 * (noise + _EPS * far) / width  # how much rounding moves the nodes within their panel

@@ -136,11 +136,11 @@ def newton(t: FloatArray, w: FloatArray, degree: int) -> tuple[FloatArray, Float
     return np.array(rows), mixing
 
 
-def reliable_size(values: FloatArray, t: FloatArray, w: FloatArray) -> int:
+def reliable_size(values: FloatArray, t: FloatArray, w: FloatArray, slack: float = 0.0) -> int:
     """How many leading functions, as they are evaluated, are orthonormal and owe nothing to a tail's end."""
     with np.errstate(all="ignore"):
         weighted = values * np.sqrt(w)
         error = np.abs(np.tril(weighted @ weighted.T) - np.eye(len(values))).max(axis=1)
         # A moment that does not exist shows as a function that lives where the quadrature stops.
         error += np.square(weighted[:, (w < 1e-200) | (np.abs(t) > 1e30)]).sum(axis=1)
-    return max(1, int(np.argmin(np.append(error < _TOLERANCE, False))))
+    return max(1, int(np.argmin(np.append(error < _TOLERANCE + slack, False))))

@@ -1,0 +1,50 @@
+"""Inner products between two bases of one measure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from otslra._types import FloatArray
+from otslra.bases._basis import Basis
+from otslra.bases._laws import integration_rule
+from otslra.bases._quadrature import discretise
+from otslra.bases._recurrent import RecurrentBasis
+from otslra.bases._transform import choose_transform
+
+_CHUNK = 4096
+
+
+def cross_gram(a: Basis, b: Basis) -> FloatArray:
+    """``E[phi_a phi_b^T]``, of shape (functions of a, functions of b)."""
+    if _nested(a, b):
+        return np.eye(a.getSize(), b.getSize())
+    x, w = _rule(a, b)
+    gram = np.zeros((a.getSize(), b.getSize()))
+    for start in range(0, len(w), _CHUNK):
+        points, roots = x[start : start + _CHUNK], np.sqrt(w[start : start + _CHUNK])
+        gram += (a._values(points) * roots) @ (b._values(points) * roots).T
+    return gram
+
+
+def _nested(a: Basis, b: Basis) -> bool:
+    """Whether one basis is the start of the other."""
+    if a is b:
+        return True
+    size = min(a.getSize(), b.getSize())
+    first, second = a._truncated(size)._state(), b._truncated(size)._state()
+    return first.keys() == second.keys() and all(np.array_equal(first[key], second[key]) for key in first)
+
+
+def _rule(a: Basis, b: Basis) -> tuple[FloatArray, FloatArray]:
+    measure = a._measure
+    variables = [basis._variable for basis in (a, b) if isinstance(basis, RecurrentBasis)]
+    if a._dimension > 1 or measure.isDiscrete():
+        return integration_rule(measure)
+    # A logarithm restricts the domain, and any transform tames the tails: integrate in the strongest.
+    variables.append(choose_transform(measure))
+    variable = max(variables, key=lambda each: ("identity", "asinh", "log").index(each.kind))
+    degree = max(basis._degree if isinstance(basis, RecurrentBasis) else 16 for basis in (a, b))
+    t, w = discretise(measure, variable, degree + 8, np.union1d(a._knots(), b._knots()))
+    x = variable.inverse(t)
+    kept = (w > 1e-200) & np.isfinite(variable.extended(x))
+    return x[kept, None], w[kept]
