@@ -11,6 +11,11 @@ _DEFAULTS: dict[str, bool | int | float | str] = {
     "LowRankAlgorithm-MaximumComponentsNumber": 20,
     "LowRankAlgorithm-WarningQ2": 0.5,
     "LowRankAlgorithm-CheckDistribution": True,
+    "GreedyRankOneAlgorithm-DefaultRegularization": "l1",
+    "GreedyRankOneAlgorithm-DefaultUpdate": "factors",
+    "GreedyRankOneAlgorithm-DefaultStartsNumber": 5,
+    "GreedyRankOneAlgorithm-DefaultMaximumIterationNumber": 30,
+    "GreedyRankOneAlgorithm-DefaultTolerance": 1e-12,
 }
 
 _TYPES = {bool: "Bool", int: "UnsignedInteger", float: "Scalar", str: "String"}
