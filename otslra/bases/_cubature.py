@@ -49,7 +49,7 @@ def _gauss_hermite(dimension: int) -> Rule:
 
 
 def _sobol(dimension: int) -> Rule:
-    # The sequence leaves out its first point, 0. With it, and half a step, each input takes every cell's middle.
+    # OpenTURNS leaves out the first point, 0. With it, and half a step, each input takes every cell's middle.
     u = np.vstack([np.zeros(dimension), np.array(ot.SobolSequence(dimension).generate(_POINTS - 1))])
     return special.ndtri(u + 0.5 / _POINTS), np.full(_POINTS, 1 / _POINTS)
 

@@ -61,7 +61,7 @@ class FunctionBasis(Basis):
     def _adapted(self, measure: ot.Distribution) -> Basis:
         if not measure.isContinuous():
             raise ValueError(
-                f"basis has {self._family} functions for an input that is not continuous: use PolynomialBasis."
+                f"basis has {self._family} functions but its input is not continuous: use PolynomialBasis."
             )
         basis = object.__new__(FunctionBasis)
         basis._hold(ot.Distribution(measure), self._family, self.getSize())

@@ -140,6 +140,10 @@ def _products(factors: Sequence[PolynomialBasis], powers: IntArray, x: FloatArra
     return values
 
 
+def _triangle(matrix: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def _decorrelate(
     law: ot.Distribution,
     block: list[int],
@@ -151,15 +155,15 @@ def _decorrelate(
     others = np.delete(powers, block, axis=1)
     own = powers[~others.any(axis=1)][:, block]
     x, w = integration_rule(law)
-    triangle = np.zeros((len(own), len(own)))
+    triangle: FloatArray = np.zeros((len(own), len(own)))
     for start in range(0, len(w), _CHUNK):
         rows = slice(start, start + _CHUNK)
         values = _products([factors[i] for i in block], own, x[rows]) * np.sqrt(w[rows])
-        triangle = np.linalg.qr(np.vstack([triangle, values.T]), mode="r")
+        triangle = _triangle(np.vstack([triangle, values.T]))
     # The first redundant product spoils the diagonal after it, so they are taken out one at a time.
     while len(redundant := np.flatnonzero(np.abs(np.diag(triangle)) < _REDUNDANT)):
         own = np.delete(own, redundant[0], axis=0)
-        triangle = np.linalg.qr(np.delete(triangle, redundant[0], axis=1), mode="r")
+        triangle = _triangle(np.delete(triangle, redundant[0], axis=1))
     inverse = solve_triangular(triangle * np.sign(np.diag(triangle))[:, None], np.eye(len(own))).T
     inverse[0, 0] = 1.0
 

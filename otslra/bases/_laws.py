@@ -48,7 +48,7 @@ def quantiles(marginal: ot.Distribution, levels: Any, tail: bool = False) -> Flo
 
 
 def independent_blocks(distribution: ot.Distribution) -> list[tuple[int, ...]]:
-    """The finest partition of the inputs into mutually independent blocks that their law's structure shows."""
+    """The finest partition of the inputs into independent blocks that their law's structure shows."""
     dimension = distribution.getDimension()
     if dimension == 1 or distribution.hasIndependentCopula():
         return [(i,) for i in range(dimension)]

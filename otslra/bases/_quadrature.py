@@ -70,7 +70,7 @@ def atoms(marginal: ot.Distribution) -> Rule:
 def _gauss(order: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Gauss-Legendre on [0, 1], and the map from weighted values to their last Legendre coefficients."""
     nodes, weights = legendre.leggauss(order)
-    return (nodes + 1) / 2, weights / 2, legendre.legvander(nodes, order - 1)[:, -3:]
+    return (nodes + 1) / 2, weights / 2, np.array(legendre.legvander(nodes, order - 1)[:, -3:], dtype=float)
 
 
 def _density(marginal: ot.Distribution, transform: Transform, t: FloatArray) -> FloatArray:
@@ -80,7 +80,7 @@ def _density(marginal: ot.Distribution, transform: Transform, t: FloatArray) -> 
 
 
 def _edges(marginal: ot.Distribution, transform: Transform, knots: FloatArray) -> Rule:
-    """The first panels' edges, which double in size into the tails, and those where the density may be rough."""
+    """The edges of panels that double in size into the tails, and those where the density may be rough."""
     box = marginal.getRange()
     ends = transform.extended(np.array(support(marginal)))
     numerical = transform.extended(np.array([box.getLowerBound()[0], box.getUpperBound()[0]]))
@@ -97,7 +97,7 @@ def _edges(marginal: ot.Distribution, transform: Transform, knots: FloatArray) -
 
 
 def _panels(marginal: ot.Distribution, transform: Transform, degree: int, knots: FloatArray) -> Rule:
-    """Gauss-Legendre panels, split until each resolves the density and holds the mass that the CDF gives it."""
+    """Gauss-Legendre panels, split until each resolves the density and holds the mass that the CDF says."""
     nodes, weights, last_coefficients = _gauss(max(32, degree + 18))
     if class_name(marginal) == "Uniform" and transform == choose_transform(marginal):
         edges = np.concatenate([[-1.0], np.clip(transform(knots), -1, 1), [1.0]])
@@ -117,7 +117,8 @@ def _panels(marginal: ot.Distribution, transform: Transform, degree: int, knots:
         cdf = on_points(
             marginal.computeCDF, np.clip(transform.inverse(np.stack([left, right])), -1e300, 1e300)
         )
-        exact = cdf[1] - cdf[0]
+        # The ends are set apart: mapped back to x, they may fall just inside the support, beyond a pole.
+        exact = np.where(right == edges[-1], 1.0, cdf[1]) - np.where(left == edges[0], 0.0, cdf[0])
         far = np.maximum(np.abs(left), np.abs(right))
         blur = 16 * (noise + _EPS * far) / width  # how much rounding moves the nodes within their panel
         matters = np.log(error) + 2 * degree * np.log1p(2 * far) > np.log(1e-15)

@@ -88,7 +88,8 @@ class RecurrentBasis(Basis):
 
     def _formula(self, variables: list[str], prefix: str) -> Formula:
         x, t = variables[0], f"{prefix}t"
-        statements, names = [f"var {t} := {self._variable.formula(x)};"], []
+        statements = [f"var {t} := {self._variable.formula(x)};"]
+        names: list[str] = []
         for piece, recurrence in enumerate(self._recurrences):
             factors = [number(recurrence[0, 2])]
             if piece > 0:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from otslra._arguments import to_sample
+from otslra._arguments import as_array, to_sample
 from otslra._types import FloatArray
 from otslra.bases._basis import Basis
 from otslra.bases._laws import marginals, quantiles, support
@@ -27,14 +27,14 @@ class _BasisFunction(ot.OpenTURNSPythonFunction):
         return self._exec_sample([x])[0]
 
     def _exec_sample(self, x: Any) -> FloatArray:
-        points = np.array(x, dtype=float).reshape(-1, self._basis._dimension)
+        points = as_array(x, "sample", self._basis._dimension)
         return self._basis._values(points)[self._index, :, None].copy()
 
     def _gradient(self, x: Any) -> FloatArray:
-        return self._basis._derivatives(np.array([x], dtype=float))[1][:, self._index].copy()
+        return self._basis._derivatives(as_array([x], "point"))[1][:, self._index].copy()
 
     def _hessian(self, x: Any) -> FloatArray:
-        return self._basis._derivatives(np.array([x], dtype=float))[2][:, :, self._index].copy()
+        return self._basis._derivatives(as_array([x], "point"))[2][:, :, self._index].copy()
 
 
 def build_function(basis: Basis, index: int) -> ot.Function:

@@ -73,8 +73,8 @@ class MultiwaveletBasis(RecurrentBasis):
 
     def _hierarchy(self) -> tuple[None, FloatArray]:
         size = self._degree + 1
-        scales = np.array([cell.bit_length() for cell in range(len(self._recurrences))])
-        return None, (size * scales[:, None] + np.arange(float(size))).ravel()
+        wavelets = [self._degree + cell.bit_length() for cell in range(1, len(self._recurrences))]
+        return None, np.concatenate([np.arange(float(size)), np.repeat(wavelets, size)])
 
 
 def _wavelets(rules: list[Rule], degree: int) -> FloatArray:
