@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
-from otslra._types import FloatArray, IntArray
+from otslra._types import ComplexArray, FloatArray, IntArray
 
 
 class Kind(IntEnum):
@@ -19,8 +20,20 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True)
+class Waves:
+    """Terms with complex factors, of which the real part is taken. They belong to the remainder.
+
+    The wave ``cos(sum_k s_k(x_k))`` is one such term. With real factors it takes as many terms as there
+    are inputs, and their sum cancels.
+    """
+
+    weights: ComplexArray
+    factors: tuple[ComplexArray, ...]
+
+
+@dataclass(frozen=True)
 class CanonicalTensor:
-    """The function ``sum_r weights[r] prod_k (factors[k][r] . phi_k)``.
+    """The function ``sum_r weights[r] prod_k (factors[k][r] . phi_k)``, plus its ``waves`` if it has any.
 
     ``factors[k]`` has one row per term and one column per function of the orthonormal basis ``phi_k``.
     A term that ignores a group has there the coefficients of the constant function 1.
@@ -29,6 +42,7 @@ class CanonicalTensor:
     weights: FloatArray
     factors: tuple[FloatArray, ...]
     kinds: IntArray
+    waves: Waves | None = None
 
     @property
     def rank(self) -> int:
@@ -37,14 +51,20 @@ class CanonicalTensor:
 
     def __call__(self, values: Sequence[FloatArray]) -> FloatArray:
         """Evaluate at the points where the bases have ``values``, each of shape (functions, points)."""
-        terms = np.ones((len(self.weights), values[0].shape[1]))
-        for factor, phi in zip(self.factors, values, strict=True):
-            terms *= factor @ phi
-        return self.weights @ terms
+        result = _sum_of_products(self, values)
+        return result if self.waves is None else result + _sum_of_products(self.waves, values)
 
     def scaled(self, scale: float) -> "CanonicalTensor":
         """The same function times ``scale``."""
-        return CanonicalTensor(scale * self.weights, self.factors, self.kinds)
+        waves = self.waves and Waves(scale * self.waves.weights, self.waves.factors)
+        return CanonicalTensor(scale * self.weights, self.factors, self.kinds, waves)
+
+
+def _sum_of_products(terms: CanonicalTensor | Waves, values: Sequence[FloatArray]) -> FloatArray:
+    products = np.ones((len(terms.weights), values[0].shape[1]), terms.weights.dtype)
+    for factor, phi in zip(terms.factors, values, strict=True):
+        products *= factor @ phi
+    return (terms.weights @ products).real
 
 
 def constant_tensor(value: float, constants: Sequence[FloatArray]) -> CanonicalTensor:
@@ -57,5 +77,12 @@ def concatenate(tensors: Sequence[CanonicalTensor]) -> CanonicalTensor:
     """The sum of tensors on the same bases, its terms ordered by kind."""
     kinds = np.concatenate([tensor.kinds for tensor in tensors])
     order = np.argsort(kinds, kind="stable")
-    factors = tuple(np.vstack(each)[order] for each in zip(*(t.factors for t in tensors), strict=True))
-    return CanonicalTensor(np.concatenate([t.weights for t in tensors])[order], factors, kinds[order])
+    weights, factors = _stack(tensors)
+    waves = [tensor.waves for tensor in tensors if tensor.waves]
+    ordered = tuple(factor[order] for factor in factors)
+    return CanonicalTensor(weights[order], ordered, kinds[order], Waves(*_stack(waves)) if waves else None)
+
+
+def _stack(parts: Sequence[CanonicalTensor | Waves]) -> tuple[Any, tuple[Any, ...]]:
+    factors = tuple(np.vstack(each) for each in zip(*(part.factors for part in parts), strict=True))
+    return np.concatenate([part.weights for part in parts]), factors
