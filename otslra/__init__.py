@@ -1,13 +1,21 @@
 """Sparse low-rank metamodels for OpenTURNS."""
 
 from otslra._arguments import OtslraWarning
+from otslra.bases._function import FunctionBasis
+from otslra.bases._group import GroupBasis
+from otslra.bases._piecewise import PiecewisePolynomialBasis
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.bases._product import ProductBasis
+from otslra.bases._wavelet import MultiwaveletBasis
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "FunctionBasis",
+    "GroupBasis",
+    "MultiwaveletBasis",
     "OtslraWarning",
+    "PiecewisePolynomialBasis",
     "PolynomialBasis",
     "ProductBasis",
 ]

@@ -253,7 +253,7 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
 
 def _restore(kind: type[LowRankAlgorithm], state: dict[str, Any], name: str) -> LowRankAlgorithm:
     algorithm = kind.__new__(kind)
-    vars(algorithm).update(state)
+    algorithm.__dict__.update(state)
     algorithm._initialise_parent()
     algorithm.setName(name)
     return algorithm

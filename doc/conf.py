@@ -1,0 +1,47 @@
+"""Sphinx settings. Build with: sphinx-build doc doc/_build/html"""
+
+import inspect
+import os
+
+import otslra
+
+project = "otslra"
+author = "the otslra authors"
+copyright = author
+release = otslra.__version__
+
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "sphinx_gallery.gen_gallery"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+default_role = "literal"
+
+html_theme = "furo"
+html_title = f"otslra {release}"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+
+def own_methods(name):
+    """The public methods of a class that this package wrote, without those inherited from OpenTURNS."""
+    members = inspect.getmembers(getattr(otslra, name), inspect.isroutine)
+    return [
+        method
+        for method, function in members
+        if (method == "__call__" or not method.startswith("_"))
+        and getattr(function, "__module__", "").startswith("otslra")
+    ]
+
+
+autosummary_context = {"methods_of": {name: own_methods(name) for name in otslra.__all__}}
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "filename_pattern": r"[/\\](plot_\w+|quickstart)\.py$",
+    "ignore_pattern": r"(^|[/\\])(?!plot_|quickstart)\w+\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "plot_gallery": os.environ.get("OTSLRA_GALLERY", "1"),  # 0 builds the pages without running them
+}
