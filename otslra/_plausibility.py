@@ -11,7 +11,7 @@ import openturns as ot
 
 from otslra._arguments import listing, warn
 from otslra._types import BoolArray, FloatArray, IntArray
-from otslra.bases._laws import support
+from otslra.bases._laws import class_name, concrete, support
 
 _CHANCE = 1e-9  # a random sample raises a false alarm less often than this
 _FAR_TAIL, _FAR_SHARE = 1e-12, 0.25  # no design puts that share of its weight in such a tail
@@ -23,19 +23,21 @@ _OVERRIDE = " If the design is meant so, set LowRankAlgorithm-CheckDistribution 
 
 def _onto_support(column: FloatArray, law: ot.Distribution) -> tuple[FloatArray, BoolArray]:
     """The nearest possible values, and which of the given ones are further than rounding explains."""
-    nearest = np.clip(column, *support(law))
-    if law.isDiscrete():
+    nearest, possible = np.clip(column, *support(law)), np.ones(len(column), dtype=bool)
+    if class_name(law) == "Mixture":  # its support may have gaps
+        parts = np.array(
+            [_onto_support(column, part)[0] for part in concrete(law).getDistributionCollection()]
+        )
+        nearest = parts[np.abs(parts - column).argmin(axis=0), np.arange(len(column))]
+    elif law.isDiscrete():
         if law.isIntegral():
             nearest = np.round(nearest)
             possible = np.ravel(law.computePDF(nearest[:, None])) > 0
         else:
             atoms = np.sort(np.ravel(law.getSupport()))
             nearest = atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, column)]
-            possible = np.ones(len(column), dtype=bool)
-    elif np.array_equal(nearest, column):
-        return column, np.zeros(len(column), dtype=bool)
-    else:
-        possible = np.ones(len(column), dtype=bool)
+    if np.array_equal(nearest, column):
+        return column, ~possible
     # Five printed digits, unless the column itself varies less than that; float32 in any case.
     spread, size = np.ptp(nearest), np.abs(nearest)
     tolerance = np.minimum(5e-5 * size, 1e-3 * spread or np.inf) + 1e-7 * spread + 1e-15 * size

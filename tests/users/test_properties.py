@@ -1,0 +1,71 @@
+"""What must hold for any model: here a product plus a sum, with drawn coefficients."""
+
+import numpy as np
+import openturns as ot
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import otslra
+
+pytestmark = pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
+
+quick = settings(max_examples=5, derandomize=True, deadline=None, phases=[Phase.generate])
+seeds = st.integers(0, 10**6)
+magnitudes = st.builds(lambda sign, power: sign * 10.0**power, st.sampled_from([-1, 1]), st.floats(-12, 12))
+CUBE = ot.JointDistribution([ot.Uniform()] * 3)
+
+
+def runs(seed, noise=0.0):
+    generator = np.random.default_rng(seed)
+    x = generator.uniform(-1, 1, (100, 3))
+    a, b = generator.uniform(0.3, 1.5, (2, 3))
+    return x, np.prod(1 + a * x, axis=1) + b[0] * x[:, 0] ** 2 + noise * generator.standard_normal(100)
+
+
+@quick
+@given(seed=seeds, order=st.permutations(range(3)))
+def test_permuting_the_inputs_permutes_the_indices(fit, indices, seed, order):
+    x, y = runs(seed)
+    plain, permuted = fit(x, y, CUBE), fit(x[:, order], y, CUBE)
+    np.testing.assert_allclose(indices(permuted), indices(plain)[:, order], atol=1e-3)
+
+
+@quick
+@given(seed=seeds, scales=st.tuples(magnitudes, magnitudes, magnitudes), shift=st.floats(-100, 100))
+def test_rescaling_the_inputs_changes_nothing(fit, check, indices, seed, scales, shift):
+    x, y = runs(seed)
+    plain = fit(x, y, CUBE)
+    laws = [ot.Uniform(*sorted([(shift - 1) * scale, (shift + 1) * scale])) for scale in scales]
+    moved = fit((shift + x) * scales, y, ot.JointDistribution(laws))
+    check(moved, plain.getMean()[0], plain.getCovariance()[0, 0], indices(plain), 1e-3)
+
+
+@quick
+@given(seed=seeds, scale=magnitudes, shift=st.sampled_from([0.0, -3.0, 40.0, 1e6]))
+def test_an_affine_change_of_the_output_moves_only_its_moments(fit, check, indices, seed, scale, shift):
+    x, y = runs(seed)
+    plain, moved = fit(x, y, CUBE), fit(x, scale * (shift + y), CUBE)
+    mean, variance = scale * (shift + plain.getMean()[0]), scale**2 * plain.getCovariance()[0, 0]
+    check(moved, mean, variance, indices(plain), 1e-3)
+
+
+@quick
+@given(seed=seeds, noise=st.sampled_from([0.01, 0.5, 30.0]))
+def test_indices_are_ordered_shares_and_survive_saving(fit, indices, tmp_path_factory, seed, noise):
+    x, y = runs(seed, noise)
+    result = fit(x, np.abs(y), CUBE)
+    first, total = indices(result)
+    assert np.all((first >= 0) & (first <= total) & (total <= 1))
+    assert first.sum() <= 1 + 1e-12
+
+    path = tmp_path_factory.mktemp("saved") / "result"
+    result.save(path)
+    loaded = otslra.LowRankResult.Load(path)
+    np.testing.assert_array_equal(loaded.getMetaModel()(x), result.getMetaModel()(x))
+    np.testing.assert_array_equal(indices(loaded), [first, total])
+
+    content = path.read_bytes()
+    path.write_bytes(content[: seed % len(content)])
+    with pytest.raises(ValueError, match=path.name):
+        otslra.LowRankResult.Load(path)
