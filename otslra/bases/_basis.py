@@ -10,6 +10,7 @@ import openturns as ot
 
 from otslra._arguments import as_array, as_index, to_sample
 from otslra._types import FloatArray
+from otslra.bases._laws import class_name
 
 MAXIMUM_DEGREE = 100
 MAXIMUM_SIZE = 2048
@@ -81,8 +82,9 @@ class Basis(ABC):
         return to_sample(np.ascontiguousarray(values.T), [f"phi{j}" for j in range(len(values))])
 
     def __repr__(self) -> str:
-        law = self._measure.getImplementation().getClassName()
-        return f"{type(self).__name__}({law}, {self._describe()}, size {self.getSize()})"
+        return (
+            f"{type(self).__name__}({class_name(self._measure)}, {self._describe()}, size {self.getSize()})"
+        )
 
     @abstractmethod
     def _values(self, x: FloatArray) -> FloatArray:

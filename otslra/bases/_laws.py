@@ -19,18 +19,38 @@ def concrete(distribution: ot.Distribution) -> Any:
 
 
 def class_name(distribution: ot.Distribution) -> str:
-    return str(concrete(distribution).getClassName())
+    law = concrete(distribution)  # a law written in Python comes back as a bare pointer
+    if hasattr(law, "getClassName"):
+        return str(law.getClassName())
+    law.disown()  # or SWIG prints that it cannot free it
+    return "PythonDistribution"
 
 
 def marginals(distribution: ot.Distribution) -> list[ot.Distribution]:
     return [distribution.getMarginal(i) for i in range(distribution.getDimension())]
 
 
+def normal_parts(marginal: ot.Distribution) -> FloatArray | None:
+    """The means, deviations and weights, in rows, of a mixture of normal laws or a kernel-smoothed law."""
+    name = class_name(marginal)
+    if name == "Normal":
+        return np.array([*marginal.getParameter(), 1.0])[:, None]
+    if name == "KernelMixture" and class_name((law := concrete(marginal)).getKernel()) == "Normal":
+        centres, (mean, deviation) = np.array(law.getInternalSample()).ravel(), law.getKernel().getParameter()
+        width, ones = law.getBandwidth()[0], np.ones_like(centres)
+        return np.array([centres + width * mean, width * deviation * ones, ones / len(ones)])
+    if name != "Mixture":
+        return None
+    law, parts = concrete(marginal), []
+    for share, part in zip(law.getWeights(), law.getDistributionCollection(), strict=True):
+        if (normal := normal_parts(part)) is None:
+            return None
+        parts.append(normal * [[1.0], [1.0], [share]])
+    return np.hstack(parts)
+
+
 def support(marginal: ot.Distribution) -> tuple[float, float]:
     """The ends of the support, infinite where it is unbounded."""
-    if class_name(marginal) == "Mixture":
-        ends = [support(part) for part in concrete(marginal).getDistributionCollection()]
-        return min(low for low, _ in ends), max(high for _, high in ends)
     box = marginal.getRange()
     return (
         box.getLowerBound()[0] if box.getFiniteLowerBound()[0] else -np.inf,

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 import openturns as ot
-from numpy.polynomial import legendre
+from numpy.polynomial import hermite_e, legendre
 
 from otslra._types import FloatArray
-from otslra.bases._laws import class_name, concrete, on_points, support
+from otslra.bases._laws import class_name, concrete, normal_parts, on_points, support
 from otslra.bases._transform import Transform, choose_transform
 
 Rule = tuple[FloatArray, FloatArray]  # nodes in the transformed variable, and weights
@@ -17,6 +17,7 @@ Rule = tuple[FloatArray, FloatArray]  # nodes in the transformed variable, and w
 _EPS = float(np.finfo(float).eps)
 _MOST_PANELS = 500  # added by refinement: a noisy density would go on for ever
 _MOST_ATOMS = 2**17
+_MOST_PARTS = 32
 _STEPS = np.concatenate([2.0 ** np.arange(12), 2.0 ** np.arange(12, 124, 2)])
 _QUARTERS = np.linspace(0, 1, 5)
 _GRADED = np.concatenate([[0.0], 4.0 ** np.arange(-19, 1)])
@@ -25,7 +26,10 @@ _GRADED = np.concatenate([[0.0], 4.0 ** np.arange(-19, 1)])
 def discretise(marginal: ot.Distribution, transform: Transform, degree: int, knots: FloatArray) -> Rule:
     """A rule for products of two functions that are polynomials of ``degree`` in t between the ``knots``."""
     with np.errstate(all="ignore"):  # far tails overflow and underflow; such nodes are dropped
-        if class_name(marginal) == "Mixture" and not marginal.isDiscrete():
+        if transform.kind == "identity" and not len(knots) and (normal := normal_parts(marginal)) is not None:
+            z, weights = hermite_e.hermegauss(degree + 1)
+            t, w = transform(normal[0] + np.outer(z, normal[1])).ravel(), np.outer(weights, normal[2]).ravel()
+        elif _is_short_mixture(marginal):
             law = concrete(marginal)
             parts = [discretise(part, transform, degree, knots) for part in law.getDistributionCollection()]
             t = np.concatenate([nodes for nodes, _ in parts])
@@ -39,6 +43,13 @@ def discretise(marginal: ot.Distribution, transform: Transform, degree: int, kno
     if not kept.any():
         raise ValueError(f"The density of the marginal {marginal} is nowhere positive: check its parameters.")
     return t[kept], w[kept] / w[kept].sum()
+
+
+def _is_short_mixture(marginal: ot.Distribution) -> bool:
+    """Whether to integrate a mixture part by part, which finds its atoms, narrow peaks and whole tails."""
+    if class_name(marginal) != "Mixture" or marginal.isDiscrete():
+        return False
+    return len(concrete(marginal).getWeights()) <= _MOST_PARTS or not marginal.isContinuous()
 
 
 def atoms(marginal: ot.Distribution) -> Rule:

@@ -94,20 +94,22 @@ def choose_transform(marginal: ot.Distribution, kind: str | None = None) -> Tran
     if kind is None:
         kind = "identity"
         if _has_heavy_tail(marginal, median, spread):
-            kind = "log" if low > 0 or _avoids_zero(marginal, 1e-9 * median) else "asinh"
+            # A density that vanishes only like a power lets users put points at 0, where log x fails.
+            flat = low == 0 and marginal.computeCDF(1e-9 * median) < 1e-60
+            kind = "log" if low > 0 or flat else "asinh"
     if kind == "identity":
         return Transform(kind, median, spread)
     if kind == "asinh":
         return Transform(kind, median, 2 * (upper - lower) or spread)
-    if not (low > 0 or (low == 0 and marginal.isContinuous()) or _avoids_zero(marginal, 0.0)) or first <= 0:
+    if not (low > 0 or (low == 0 and marginal.isContinuous()) or _avoids_zero(marginal)) or first <= 0:
         raise ValueError(f"transform 'log' needs a positive input, but this {name} law reaches 0.")
     return Transform(kind, median, float(np.log(last / first)) / 4 or 1.0)
 
 
-def _avoids_zero(marginal: ot.Distribution, threshold: float) -> bool:
+def _avoids_zero(marginal: ot.Distribution) -> bool:
     if class_name(marginal) == "Normal":  # OpenTURNS rounds its far tail to 0
-        return bool(marginal.getMean()[0] - threshold > 8 * marginal.getStandardDeviation()[0])
-    return threshold >= 0 and bool(marginal.computeCDF(threshold) < _NEGLIGIBLE)
+        return bool(marginal.getMean()[0] > 8 * marginal.getStandardDeviation()[0])
+    return bool(marginal.computeCDF(0.0) < _NEGLIGIBLE)
 
 
 def _has_heavy_tail(marginal: ot.Distribution, median: float, spread: float) -> bool:
@@ -115,10 +117,14 @@ def _has_heavy_tail(marginal: ot.Distribution, median: float, spread: float) -> 
     low, high = support(marginal)
     if marginal.isDiscrete() or (np.isfinite(low) and np.isfinite(high)):
         return False
-    name, law = class_name(marginal), concrete(marginal)
+    name = class_name(marginal)
     # These two cut their density at their numerical range, so ask the laws inside them.
     if name == "Mixture":
-        return any(choose_transform(part).kind != "identity" for part in law.getDistributionCollection())
-    asked = law.getDistribution() if name == "TruncatedDistribution" else marginal
+        parts = concrete(marginal).getDistributionCollection()
+        light = ("Normal", "KernelMixture")  # smoothing a large sample gives a thousand of these
+        return any(
+            class_name(part) not in light and choose_transform(part).kind != "identity" for part in parts
+        )
+    asked = concrete(marginal).getDistribution() if name == "TruncatedDistribution" else marginal
     far = median + 4e3 * spread * np.array([-1.0, 1.0])[np.isinf([low, high])]
     return bool((on_points(asked.computePDF, far) * spread > 1e-300).any())

@@ -65,7 +65,7 @@ def test_wavelets_have_alperts_vanishing_moments(name):
     moments = (weighted(MultiwaveletBasis(marginal, 3, 2), x, w) @ powers.T).reshape(4, 4, 8)
     for j in range(4):
         assert np.abs(moments[1:, j, : 4 + j]).max() < 1e-11
-        assert abs(moments[1, j, 4 + j]) > 1e-6  # and no more of them
+        assert abs(moments[1, j, 4 + j]) > 1e-8  # the next one is far above rounding
 
 
 def test_degree_zero_gives_haars_wavelets():

@@ -51,6 +51,7 @@ CONTINUOUS = {
         stats.rv_histogram(([1, 3, 2], [0, 1, 3, 4]), density=True),
         (1, 3),
     ),
+    "from scipy": (ot.Distribution(ot.SciPyDistribution(stats.chi(3))), stats.chi(3), ()),
     "laplace": (ot.Laplace(), stats.laplace(), (0,)),
     "cauchy": (ot.Student(1.0, 0.0, 1.0), stats.cauchy(), ()),
     "pareto": (ot.Pareto(2.0, 3.0, 0.0), stats.pareto(3, scale=2), ()),
@@ -98,6 +99,22 @@ def test_orthonormal_for_a_kernel_smoothed_law():
     smoothed = ot.KernelMixture(ot.Normal(), [0.4], centres[:, None])
     x, w = (centres[:, None] + 0.4 * z).ravel(), np.tile(w / w.sum(), 30) / 30
     assert gram_error(PolynomialBasis(smoothed, 15), x, w) < 1e-10
+
+
+def test_orthonormal_for_a_mixture_of_many_parts():
+    z, w = special.roots_hermitenorm(16)
+    centres = np.random.default_rng(0).normal(size=200)
+    mixture = ot.Mixture([ot.KernelMixture(ot.Normal(), [0.2], [[centre]]) for centre in centres])
+    x, w = (centres[:, None] + 0.2 * z).ravel(), np.tile(w / w.sum(), 200) / 200
+    assert gram_error(PolynomialBasis(mixture, 15), x, w) < 1e-10
+
+
+@pytest.mark.parametrize(
+    "marginal", [ot.Burr(2.0, 3.0), ot.GeneralizedPareto(1.0, 0.3, 0.0), ot.Gamma(3.0, 1.0)]
+)
+def test_zero_can_be_evaluated_where_the_support_starts_there(marginal):
+    at_zero, nearby = np.array(PolynomialBasis(marginal, 4)([0.0, 1e-12]))
+    np.testing.assert_allclose(at_zero, nearby, rtol=1e-9)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
