@@ -18,7 +18,7 @@ _PROGRESS = 0.8  # a step that leaves the squared error above this share of the 
 _IDLE_STEPS = 2  # so many of those in a row end the construction
 _ADDITIVE_GROUPS = 3
 _ADDITIVE_GAIN = 0.5
-COST = 2.0
+COST = 4.0
 
 
 class Construction(NamedTuple):
@@ -77,7 +77,7 @@ def _steps(
 ) -> Iterator[tuple[CanonicalTensor, float]]:
     """u_1, u_2, ... with their left-out squared errors, for as long as a correction is found."""
     options = problem.options
-    terms, error = rank_one(problem, z, rng)
+    terms, error = rank_one(problem, z, None, rng)
     if _may_start_additively(problem) and error > problem.floor and not problem.stop():
         additive = AdditivePart(problem)
         coefficients, additive_error = additive.fit(z)
@@ -88,7 +88,7 @@ def _steps(
     model = terms
     while len(model):
         yield problem.tensor(model), error
-        correction, error = rank_one(problem, z - problem.predict(model), rng)
+        correction, error = rank_one(problem, z - problem.predict(model), model, rng)
         if not len(correction):
             return
         # The printed updates keep every correction as a candidate, also those that are now left out.
@@ -122,7 +122,7 @@ def _steps_after_sum(
     """The greedy steps on top of an additive part, which is refitted in turn with the factors."""
     while True:
         rest = z - additive.predict(coefficients)
-        correction, _ = rank_one(problem, rest - problem.predict(terms), rng)
+        correction, _ = rank_one(problem, rest - problem.predict(terms), None, rng)
         if not len(correction):
             return
         terms, error = terms.joined(correction), np.inf

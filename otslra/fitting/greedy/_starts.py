@@ -1,0 +1,87 @@
+"""Where the alternating minimisation starts. The paper leaves this open, and it decides the outcome."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from otslra._types import FloatArray, IntArray
+from otslra.fitting.greedy._problem import Problem, Terms
+
+_SCREENED_GROUPS = 40  # pairs are looked for among this many groups, which bounds their cost
+
+
+def starts(problem: Problem, z: FloatArray, model: Terms | None, rng: np.random.Generator) -> Iterator[Terms]:
+    """Rank-one guesses for ``z``, the residual of ``model``, the likeliest first and without end."""
+    constant = problem.terms([constant[None] for constant in problem.constants])
+    yield constant
+    if len(problem.values) == 1:
+        return
+    rows = [_smooth_rows(phi, c) for phi, c in zip(problem.values, problem.constants, strict=True)]
+    smooth = [phi[each] for phi, each in zip(problem.values, rows, strict=True)]
+    size = np.abs(z) - np.abs(z).mean()
+    relevance = np.array(
+        [np.sum((phi @ size) ** 2) for phi in smooth]
+    )  # how much |z| varies along each group
+    base = constant if model is None else model.take(np.argsort(-np.abs(model.weights))[:1])
+    pairs = _pairs(problem, z, base, rows, np.argsort(-relevance)[:_SCREENED_GROUPS])
+    while True:
+        if (pair := next(pairs, None)) is not None:
+            yield pair
+        yield _bump(problem, z, constant, rows, relevance, rng)
+
+
+def _smooth_rows(phi: FloatArray, constant: FloatArray) -> IntArray:
+    """A basis's smoothest functions: the intervals' indicators if it is piecewise, or else the first three."""
+    rows = np.flatnonzero(np.abs(constant) > 1e-9)
+    return rows if len(rows) > 1 else np.arange(min(len(phi), 3))
+
+
+def _pairs(
+    problem: Problem, z: FloatArray, base: Terms, rows: list[IntArray], groups: IntArray
+) -> Iterator[Terms]:
+    """``base`` with two factors replaced, for each pair of groups by falling correlation with ``z``.
+
+    The residual of a fitted product is orthogonal to any change of one factor, so it starts with these.
+    """
+    values = base.values[:, 0]
+    stacked = np.vstack([problem.values[k][rows[k]] for k in groups])
+    edges = np.cumsum([0, *(len(rows[k]) for k in groups)])
+    moments = (stacked * (z * problem.root * values.prod(axis=0))) @ stacked.T
+    strength = np.add.reduceat(np.add.reduceat(moments**2, edges[:-1], axis=0), edges[:-1], axis=1)
+    first, second = np.triu_indices(len(groups), 1)
+    for pair in np.argsort(-strength[first, second]):
+        a, b = first[pair], second[pair]
+        left, _, right = np.linalg.svd(moments[edges[a] : edges[a + 1], edges[b] : edges[b + 1]])
+        start = base.take(np.arange(1))
+        for k, vector in ((groups[a], left[:, 0]), (groups[b], right[0])):
+            _replace(problem, start, k, rows[k], vector)
+        yield start
+
+
+def _bump(
+    problem: Problem,
+    z: FloatArray,
+    constant: Terms,
+    rows: list[IntArray],
+    relevance: FloatArray,
+    rng: np.random.Generator,
+) -> Terms:
+    """A smooth bump, along a few relevant groups, around a point drawn where ``z`` is large.
+
+    A product keeps its sign near such a point, so the bump sees it even if each factor has mean zero,
+    which hides it from the constant start.
+    """
+    mass = np.cumsum((z / np.abs(z).max()) ** 4)
+    anchor = np.searchsorted(mass, rng.uniform() * mass[-1])
+    start = constant.take(np.arange(1))
+    for k in np.argsort(-relevance * rng.uniform(0.3, 1.0, len(relevance)))[: rng.integers(2, 7)]:
+        _replace(problem, start, k, rows[k], problem.values[k][rows[k], anchor])
+    return start
+
+
+def _replace(problem: Problem, term: Terms, group: int, rows: IntArray, coefficients: FloatArray) -> None:
+    if coefficients.any():
+        coefficients = coefficients / np.linalg.norm(coefficients)
+        term.factors[group, 0] = 0.0
+        term.factors[group, 0, rows] = coefficients
+        term.values[group, 0] = coefficients @ problem.values[group][rows]
