@@ -18,7 +18,7 @@ def cross_gram(a: Basis, b: Basis) -> FloatArray:
     """``E[phi_a phi_b^T]``, of shape (functions of a, functions of b)."""
     if _nested(a, b):
         return np.eye(a.getSize(), b.getSize())
-    x, w = _rule(a, b)
+    x, w = joint_rule(a, b)
     gram = np.zeros((a.getSize(), b.getSize()))
     for start in range(0, len(w), _CHUNK):
         points, roots = x[start : start + _CHUNK], np.sqrt(w[start : start + _CHUNK])
@@ -35,7 +35,8 @@ def _nested(a: Basis, b: Basis) -> bool:
     return first.keys() == second.keys() and all(np.array_equal(first[key], second[key]) for key in first)
 
 
-def _rule(a: Basis, b: Basis) -> tuple[FloatArray, FloatArray]:
+def joint_rule(a: Basis, b: Basis) -> tuple[FloatArray, FloatArray]:
+    """Points and weights that integrate the products of the two bases' functions."""
     measure = a._measure
     variables = [basis._variable for basis in (a, b) if isinstance(basis, RecurrentBasis)]
     if a._dimension > 1 or measure.isDiscrete():
