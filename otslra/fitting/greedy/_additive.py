@@ -47,6 +47,10 @@ class AdditivePart:
         """The model at the training points, times the roots of their weights."""
         return coefficients @ self._columns
 
+    def span(self, coefficients: FloatArray) -> FloatArray:
+        """Orthonormal rows that span the regressors in use."""
+        return np.linalg.qr(self._columns[coefficients != 0].T)[0].T
+
     def tensor(self, coefficients: FloatArray) -> CanonicalTensor:
         """A constant term, and one term per group in use."""
         used = np.unique(self._group[1:][coefficients[1:] != 0])

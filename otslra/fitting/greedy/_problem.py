@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,10 @@ class Terms:
         """A copy of some of the terms."""
         return Terms(self.weights[indices], self.factors.take(indices, 1), self.values.take(indices, 1))
 
+    def copy(self) -> Terms:
+        """A copy of the terms whose weight is not zero."""
+        return self.take(self.weights.nonzero()[0])
+
     def joined(self, other: Terms) -> Terms:
         """The sum of both, in new arrays."""
         return Terms(
@@ -58,7 +63,7 @@ class Terms:
 
     def reweighted(self, weights: FloatArray) -> Terms:
         """The same products with other weights, less those whose weight is zero."""
-        return Terms(weights, self.factors, self.values).take(np.flatnonzero(weights))
+        return Terms(weights, self.factors, self.values).copy()
 
 
 @dataclass(frozen=True)
@@ -82,17 +87,32 @@ class Problem:
             return sparse_fit(columns, z, True, self.cost)
         return ridge(columns, z) if self.options.regularization == "l2" else least_squares(columns, z)
 
-    def terms(self, factors: Sequence[FloatArray]) -> Terms:
-        """Terms of weight 1 from each group's (terms, functions) coefficients, which are normalised."""
-        count = len(factors[0])
-        padded = np.zeros((len(factors), count, max(len(phi) for phi in self.values)))
-        values = np.empty((len(factors), count, len(self.root)))
-        for k, (factor, phi) in enumerate(zip(factors, self.values, strict=True)):
-            padded[k, :, : len(phi)] = factor
-        padded /= np.linalg.norm(padded, axis=2, keepdims=True)
+    @cached_property
+    def stacked(self) -> FloatArray:
+        """Every group's basis values in one array."""
+        return np.vstack(self.values)
+
+    @cached_property
+    def first_rows(self) -> IntArray:
+        """Where each group starts in ``stacked``."""
+        return np.cumsum([0, *(len(phi) for phi in self.values[:-1])])
+
+    @cached_property
+    def one(self) -> Terms:
+        """The constant function 1, as a term. Copy it before changing it."""
+        factors = np.zeros((len(self.values), 1, max(len(phi) for phi in self.values)))
+        for factor, constant in zip(factors, self.constants, strict=True):
+            factor[0, : len(constant)] = constant
+        return self.terms(np.ones(1), factors)
+
+    def terms(self, weights: FloatArray, factors: FloatArray) -> Terms:
+        """Terms from padded factors, whose norms move into the weights."""
+        norms = np.sqrt((factors * factors).sum(axis=2))
+        factors = factors / norms[:, :, None]
+        values = np.empty((*norms.shape, len(self.root)))
         for k, phi in enumerate(self.values):
-            np.dot(padded[k, :, : len(phi)], phi, out=values[k])
-        return Terms(np.ones(count), padded, values)
+            np.dot(factors[k, :, : len(phi)], phi, out=values[k])
+        return Terms(weights * norms.prod(axis=0), factors, values)
 
     def products(self, terms: Terms) -> FloatArray:
         """The paper's matrix W, with one row per term."""

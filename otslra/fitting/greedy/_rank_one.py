@@ -9,7 +9,7 @@ from otslra.fitting.greedy._problem import Problem, Terms
 from otslra.fitting.greedy._starts import starts
 from otslra.fitting.greedy._sweep import alternate
 
-_TRIAL_SWEEPS = 2
+_TRIAL_SWEEPS = 1
 
 
 def rank_one(

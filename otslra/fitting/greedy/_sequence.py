@@ -7,6 +7,7 @@ import numpy as np
 
 from otslra._types import FloatArray, Stop, never
 from otslra.fitting.greedy._additive import AdditivePart
+from otslra.fitting.greedy._joint import joint_step
 from otslra.fitting.greedy._problem import Options, Problem, Terms
 from otslra.fitting.greedy._rank_one import rank_one
 from otslra.fitting.greedy._sweep import STAGNATION, alternate
@@ -14,7 +15,7 @@ from otslra.fitting.greedy._updates import update_core, update_factors, update_w
 from otslra.tensor._canonical import CanonicalTensor, concatenate, constant_tensor
 
 _OFFSET_RATIO = 100.0  # the output is centred if its mean is this many standard deviations from zero
-_PROGRESS = 0.8  # a step that leaves the squared error above this share of the best one brought little
+_PROGRESS = 0.7  # a step that leaves the squared error above this share of the best one brought little
 _IDLE_STEPS = 2  # so many of those in a row end the construction
 _ADDITIVE_GROUPS = 3
 _ADDITIVE_GAIN = 0.5
@@ -127,6 +128,7 @@ def _steps_after_sum(
             return
         terms, error = terms.joined(correction), np.inf
         for _ in range(problem.options.iterations):
+            terms = joint_step(problem, terms, z, additive.span(coefficients))
             coefficients = additive.fit(z - problem.predict(terms))[0]
             previous = error
             terms, error = alternate(problem, terms, z - additive.predict(coefficients), 1)

@@ -12,8 +12,7 @@ _SCREENED_GROUPS = 40  # pairs are looked for among this many groups, which boun
 
 def starts(problem: Problem, z: FloatArray, model: Terms | None, rng: np.random.Generator) -> Iterator[Terms]:
     """Rank-one guesses for ``z``, the residual of ``model``, the likeliest first and without end."""
-    constant = problem.terms([constant[None] for constant in problem.constants])
-    yield constant
+    yield problem.one
     if len(problem.values) == 1:
         return
     rows = [_smooth_rows(phi, c) for phi, c in zip(problem.values, problem.constants, strict=True)]
@@ -22,12 +21,12 @@ def starts(problem: Problem, z: FloatArray, model: Terms | None, rng: np.random.
     relevance = np.array(
         [np.sum((phi @ size) ** 2) for phi in smooth]
     )  # how much |z| varies along each group
-    base = constant if model is None else model.take(np.argsort(-np.abs(model.weights))[:1])
+    base = problem.one if model is None else model.take(np.argsort(-np.abs(model.weights))[:1])
     pairs = _pairs(problem, z, base, rows, np.argsort(-relevance)[:_SCREENED_GROUPS])
     while True:
         if (pair := next(pairs, None)) is not None:
             yield pair
-        yield _bump(problem, z, constant, rows, relevance, rng)
+        yield _bump(problem, z, rows, relevance, rng)
 
 
 def _smooth_rows(phi: FloatArray, constant: FloatArray) -> IntArray:
@@ -52,7 +51,7 @@ def _pairs(
     for pair in np.argsort(-strength[first, second]):
         a, b = first[pair], second[pair]
         left, _, right = np.linalg.svd(moments[edges[a] : edges[a + 1], edges[b] : edges[b + 1]])
-        start = base.take(np.arange(1))
+        start = base.copy()
         for k, vector in ((groups[a], left[:, 0]), (groups[b], right[0])):
             _replace(problem, start, k, rows[k], vector)
         yield start
@@ -61,7 +60,6 @@ def _pairs(
 def _bump(
     problem: Problem,
     z: FloatArray,
-    constant: Terms,
     rows: list[IntArray],
     relevance: FloatArray,
     rng: np.random.Generator,
@@ -73,7 +71,7 @@ def _bump(
     """
     mass = np.cumsum((z / np.abs(z).max()) ** 4)
     anchor = np.searchsorted(mass, rng.uniform() * mass[-1])
-    start = constant.take(np.arange(1))
+    start = problem.one.copy()
     for k in np.argsort(-relevance * rng.uniform(0.3, 1.0, len(relevance)))[: rng.integers(2, 7)]:
         _replace(problem, start, k, rows[k], problem.values[k][rows[k], anchor])
     return start

@@ -9,10 +9,11 @@ import numpy as np
 
 from otslra._jit import kernel
 from otslra._types import FloatArray
+from otslra.fitting.greedy._joint import joint_step
 from otslra.fitting.greedy._problem import LOOKAHEAD, Problem, Terms
 
 #: A sweep that leaves the squared error above this share of the best one so far has stagnated.
-STAGNATION = 0.97
+STAGNATION = 0.9
 
 
 def sweep(problem: Problem, terms: Terms, z: FloatArray) -> float:
@@ -37,24 +38,31 @@ def sweep(problem: Problem, terms: Terms, z: FloatArray) -> float:
 
 
 def alternate(
-    problem: Problem, terms: Terms, z: FloatArray, sweeps: int, error: float = np.inf
+    problem: Problem, terms: Terms, z: FloatArray, sweeps: int, error: float = np.inf, joint: bool = False
 ) -> tuple[Terms, float]:
     """Sweep until the tolerance, stagnation or ``sweeps``; return the best terms met and their error.
 
-    ``error`` is that of ``terms``, which are returned if no sweep improves on it.
+    ``error`` is that of ``terms``, which are returned if no sweep improves on it. With ``joint``, a step
+    on all groups at once precedes each sweep.
     """
-    best, stalled = terms, 0
+    best, stalled, last = terms, 0, error
     for _ in range(sweeps):
-        if error <= problem.floor or stalled == 2 or (error < np.inf and problem.stop()):
+        if error <= problem.floor or stalled >= 2 or (error < np.inf and problem.stop()):
             break
-        terms = terms.take(np.flatnonzero(terms.weights))
+        terms = terms.copy()
         if not len(terms):
             break
+        if joint:
+            terms = joint_step(problem, terms, z)
         new = sweep(problem, terms, z)
-        stalled = 0 if new < STAGNATION * error else stalled + 1
+        if new < STAGNATION * error:
+            stalled = 0
+        else:  # a change of the sparsity pattern may raise the error for one sweep; a fixed point is final
+            stalled += 2 if abs(new - last) < (1.0 - STAGNATION) * new else 1
+        last = new
         if new < error:
             best, error = terms, new
-    return best.take(np.flatnonzero(best.weights)), error
+    return best.copy(), error
 
 
 @kernel

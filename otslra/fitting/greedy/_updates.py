@@ -20,7 +20,8 @@ def update_weights(problem: Problem, terms: Terms, z: FloatArray) -> tuple[Terms
 
 def update_factors(problem: Problem, terms: Terms, z: FloatArray) -> tuple[Terms, float]:
     """All terms' factors together, one group at a time, then the weights."""
-    terms, error = alternate(problem, terms, z, problem.options.iterations)
+    joint = problem.options.regularization != "l2"  # a least-squares step would undo the shrinkage
+    terms, error = alternate(problem, terms, z, problem.options.iterations, joint=joint)
     if len(terms) > 1:
         terms = terms.reweighted(update_weights(problem, terms, z)[0].weights)
     return terms, error
