@@ -20,6 +20,10 @@ UPDATES = ("factors", "weights", "tucker", "none")
 #: With adaptive degrees, how many functions past the last one in use are candidates.
 LOOKAHEAD = 4
 
+#: One more coefficient must lower the left-out squared error by this many times 1 / Q. The best of many
+#: useless candidates lowers it a little by chance, and over many groups those add up.
+COST = 4.0
+
 
 class Options(NamedTuple):
     """The choices that the paper leaves open, and its variants."""
@@ -79,12 +83,11 @@ class Problem:
     options: Options
     stop: Stop
     floor: float  # the mean squared error that meets the tolerance
-    cost: float  # what a coefficient must gain: see ``sparse_fit``
 
     def solve(self, columns: FloatArray, z: FloatArray) -> tuple[FloatArray, float]:
         """The coefficients of one factor, or of one group's factors, and their left-out squared error."""
         if self.options.regularization == "l1":
-            return sparse_fit(columns, z, True, self.cost)
+            return sparse_fit(columns, z, True, COST)
         return ridge(columns, z) if self.options.regularization == "l2" else least_squares(columns, z)
 
     @cached_property

@@ -19,7 +19,6 @@ _PROGRESS = 0.7  # a step that leaves the squared error above this share of the 
 _IDLE_STEPS = 2  # so many of those in a row end the construction
 _ADDITIVE_GROUPS = 3
 _ADDITIVE_GAIN = 0.5
-COST = 4.0
 
 
 class Construction(NamedTuple):
@@ -50,7 +49,7 @@ def construct(
     offset = mean if abs(mean) > _OFFSET_RATIO * np.sqrt(variance) else 0.0
     rounding = 1e-15 * float(np.sqrt(variance + mean**2))
     floor = max(options.tolerance**2 * variance, rounding**2)
-    problem = Problem(values, constants, np.sqrt(weights), options, stop, floor, COST)
+    problem = Problem(values, constants, np.sqrt(weights), options, stop, floor)
 
     tensors: list[CanonicalTensor] = []
     errors: list[float] = []
@@ -79,6 +78,8 @@ def _steps(
     """u_1, u_2, ... with their left-out squared errors, for as long as a correction is found."""
     options = problem.options
     terms, error = rank_one(problem, z, None, rng)
+    if options.update == "factors":
+        terms, error = update_factors(problem, terms, z, error)
     if _may_start_additively(problem) and error > problem.floor and not problem.stop():
         additive = AdditivePart(problem)
         coefficients, additive_error = additive.fit(z)

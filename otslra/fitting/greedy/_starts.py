@@ -8,6 +8,8 @@ from otslra._types import FloatArray, IntArray
 from otslra.fitting.greedy._problem import Problem, Terms
 
 _SCREENED_GROUPS = 40  # pairs are looked for among this many groups, which bounds their cost
+_LOGARITHM_POINTS = 300
+_ROOTS = np.sinh(np.linspace(-2.4, 2.4, 25))  # in standard deviations: dense inside the data, sparse outside
 
 
 def starts(problem: Problem, z: FloatArray, model: Terms | None, rng: np.random.Generator) -> Iterator[Terms]:
@@ -15,6 +17,8 @@ def starts(problem: Problem, z: FloatArray, model: Terms | None, rng: np.random.
     yield problem.one
     if len(problem.values) == 1:
         return
+    if model is None:
+        yield _affine_product(problem, z)
     rows = [_smooth_rows(phi, c) for phi, c in zip(problem.values, problem.constants, strict=True)]
     smooth = [phi[each] for phi, each in zip(problem.values, rows, strict=True)]
     size = np.abs(z) - np.abs(z).mean()
@@ -33,6 +37,36 @@ def _smooth_rows(phi: FloatArray, constant: FloatArray) -> IntArray:
     """A basis's smoothest functions: the intervals' indicators if it is piecewise, or else the first three."""
     rows = np.flatnonzero(np.abs(constant) > 1e-9)
     return rows if len(rows) > 1 else np.arange(min(len(phi), 3))
+
+
+def _affine_product(problem: Problem, z: FloatArray) -> Terms:
+    """The product of factors ``phi_1 - root`` whose logarithm is nearest to that of ``|z|``.
+
+    Logarithms turn the product into a sum, which backfitting solves however many factors change sign.
+    """
+    start = problem.one.copy()
+    size = np.abs(z / problem.root)[:_LOGARITHM_POINTS]
+    residual = np.log(size + 1e-3 * np.median(size) + 1e-9 * size.max() + 1e-300)
+    residual -= residual.mean()
+    groups = [k for k, c in enumerate(problem.constants) if len(c) > 1 and np.abs(c[1:]).max() < 1e-9]
+    logarithms = np.zeros((len(groups), 1 + len(_ROOTS), len(size)))  # the first choice is no factor
+    for rows, k in zip(logarithms, groups, strict=True):
+        rows[1:] = np.log(np.abs(problem.values[k][1, : len(size)] - _ROOTS[:, None]) + 0.05)
+    logarithms -= logarithms.mean(axis=2, keepdims=True)
+    energies = np.einsum("krq,krq->kr", logarithms, logarithms)
+    chosen, every = np.zeros(len(groups), np.int64), np.arange(len(groups))
+    for _ in range(2 * len(groups)):  # each pass makes the one change that gains most
+        current = logarithms[every, chosen]
+        misfits = energies - 2.0 * np.einsum("krq,kq->kr", logarithms, residual + current)
+        gains = misfits[every, chosen, None] - misfits
+        g, root = np.unravel_index(np.argmax(gains), gains.shape)
+        if gains[g, root] <= 4.0 * (residual @ residual) / len(size):
+            break
+        residual += current[g] - logarithms[g, root]
+        chosen[g] = root
+    for g in np.flatnonzero(chosen):
+        _replace(problem, start, groups[g], np.arange(2), np.array([-_ROOTS[chosen[g] - 1], 1.0]))
+    return start
 
 
 def _pairs(
