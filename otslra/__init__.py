@@ -7,12 +7,18 @@ from otslra.bases._piecewise import PiecewisePolynomialBasis
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.bases._product import ProductBasis
 from otslra.bases._wavelet import MultiwaveletBasis
+from otslra.results._result import LowRankResult
+from otslra.results._sobol import LowRankSobolIndices
+from otslra.results._terms import LowRankTensor
 
 __version__ = "0.1.0"
 
 __all__ = [
     "FunctionBasis",
     "GroupBasis",
+    "LowRankResult",
+    "LowRankSobolIndices",
+    "LowRankTensor",
     "MultiwaveletBasis",
     "OtslraWarning",
     "PiecewisePolynomialBasis",

@@ -1,0 +1,136 @@
+"""A fitted function on arrays: values, gradient and Hessian."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from otslra._record import Record
+from otslra._types import FloatArray
+from otslra.bases._product import ProductBasis
+from otslra.tensor import _evaluation
+from otslra.tensor._canonical import CanonicalTensor
+
+_CACHE = 2**15  # numbers in a block's array of products
+_MEMORY = 2**22  # numbers in a block's basis values or outputs
+_BLOCK = 4096  # points
+
+
+@dataclass(frozen=True)
+class Model:
+    """Output i is ``offsets[i] + sum_c mixing[i, c] f_c``, or ``offsets[i] + f_i`` without ``mixing``."""
+
+    components: tuple[tuple[ProductBasis, CanonicalTensor], ...]
+    mixing: FloatArray | None
+    offsets: FloatArray
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, record: Record) -> Model:
+        components = tuple((each.basis, each.tensor) for each in record.components)
+        return cls(components, record.mixing, record.offsets, record.input_names, record.output_names)
+
+    def __reduce__(self) -> tuple[Any, ...]:  # leaves out the cached properties
+        return Model, (self.components, self.mixing, self.offsets, self.input_names, self.output_names)
+
+    def marginal(self, outputs: Sequence[int]) -> Model:
+        rows = list(outputs)
+        model = replace(
+            self, offsets=self.offsets[rows], output_names=tuple(self.output_names[i] for i in rows)
+        )
+        if self.mixing is None:
+            return replace(model, components=tuple(self.components[i] for i in rows))
+        return replace(model, mixing=self.mixing[rows])
+
+    def shares(self, output: int) -> list[tuple[int, float]]:
+        """The components of one output, with their coefficients."""
+        if self.mixing is None:
+            return [(output, 1.0)]
+        return [(int(c), float(self.mixing[output, c])) for c in np.flatnonzero(self.mixing[output])]
+
+    def mix(self, values: FloatArray) -> FloatArray:
+        """From components to outputs along the last axis, offsets left out."""
+        return values if self.mixing is None else values @ self.mixing.T
+
+    @cached_property
+    def evaluators(self) -> list[_evaluation.Evaluator]:
+        return [_evaluation.Evaluator(tensor, basis._constants) for basis, tensor in self.components]
+
+    @cached_property
+    def _block_size(self) -> int:
+        functions = max(sum(map(len, basis._constants)) for basis, _ in self.components)
+        return int(np.clip(_MEMORY // max(functions, len(self.offsets)), 16, _BLOCK))
+
+    def __call__(self, x: Any) -> FloatArray:
+        """The outputs at the rows of a real array of any type and layout, one block at a time."""
+        y = np.empty((len(x), len(self.offsets)))
+        for start in range(0, len(x), self._block_size):
+            block = slice(start, start + self._block_size)
+            columns = np.array(x[block].T, dtype=float, order="C")
+            _check_finite(columns.T, start, "has a NaN or infinite input: mend it or leave it out")
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = np.column_stack([self._component(c, columns) for c in range(len(self.components))])
+                np.add(self.mix(values), self.offsets, out=y[block])
+            _check_finite(y[block], start, "is so far outside the distribution that the metamodel overflows")
+        return y
+
+    def _component(self, index: int, columns: FloatArray) -> FloatArray:
+        basis, evaluator, points = self.components[index][0], self.evaluators[index], columns.shape[1]
+        values = {
+            k: self._on_group(basis._bases[k]._values, basis._groups[k], columns) for k in evaluator.groups
+        }
+        step = max(_CACHE // max(evaluator.width, 1), 64)
+        if points <= step:
+            return evaluator(values, points)
+        result = np.empty(points)
+        for start in range(0, points, step):
+            cut = slice(start, start + step)
+            result[cut] = evaluator({k: phi[:, cut] for k, phi in values.items()}, len(result[cut]))
+        return result
+
+    def _on_group(
+        self, method: Callable[[FloatArray], Any], group: Sequence[int], columns: FloatArray
+    ) -> Any:
+        try:
+            return method(columns[group[0], :, None] if len(group) == 1 else columns[list(group)].T)
+        except ValueError as error:
+            names = ", ".join(self.input_names[i] for i in group)
+            raise ValueError(f"The metamodel has no value for this {names}. {error}") from None
+
+    def gradient(self, point: FloatArray) -> FloatArray:
+        """Of shape (inputs, outputs)."""
+        result = np.empty((len(point), len(self.components)))
+        for c, (basis, tensor) in enumerate(self.components):
+            result[np.concatenate(basis._groups), c] = _evaluation.gradient(tensor, self._jets(c, point))
+        return self.mix(result)
+
+    def hessian(self, point: FloatArray) -> FloatArray:
+        """Of shape (inputs, inputs, outputs)."""
+        result = np.empty((len(point), len(point), len(self.components)))
+        for c, (basis, tensor) in enumerate(self.components):
+            order = np.concatenate(basis._groups)
+            result[order[:, None], order, c] = _evaluation.hessian(tensor, self._jets(c, point))
+        return self.mix(result)
+
+    def _jets(self, index: int, point: FloatArray) -> list[_evaluation.Jet]:
+        _check_finite(point[None], 0, "has a NaN or infinite input")
+        basis, used, jets = self.components[index][0], set(self.evaluators[index].groups), []
+        for k, (each, group) in enumerate(zip(basis._bases, basis._groups, strict=True)):
+            if k in used:
+                values, first, second = self._on_group(each._derivatives, group, point[:, None])
+                jets.append((values[..., 0], first[..., 0], second[..., 0]))
+            else:
+                shape = (len(group), len(group), each.getSize())
+                jets.append((each._constant, np.zeros(shape[1:]), np.zeros(shape)))
+        return jets
+
+
+def _check_finite(rows: FloatArray, start: int, fault: str) -> None:
+    if not np.isfinite(rows).all():
+        row = start + int(np.argmin(np.isfinite(rows).all(axis=1)))
+        raise ValueError(f"The point in row {row} (counted from 0) {fault}.")

@@ -1,0 +1,198 @@
+"""Sensitivity indices of a result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from otslra._arguments import as_integer, as_real
+from otslra._types import FloatArray
+from otslra.results._intervals import index_bounds
+from otslra.results._result import LowRankResult
+from otslra.tensor import _anova
+
+_NEGLIGIBLE = 1e-12  # an interaction this small is not listed
+_BLOCK_REMEDY = "Ask for the whole block: getSobolGroupedIndex({0}) or getSobolGroupedTotalIndex({0})."
+
+
+class LowRankSobolIndices:
+    r"""Sobol' indices and Shapley effects of a low-rank metamodel, in closed form.
+
+    The methods that it shares with :class:`openturns.FunctionalChaosSobolIndices` take the same
+    arguments. Print it for a table of the indices and of the largest interactions.
+
+    Parameters
+    ----------
+    result : :class:`LowRankResult`
+
+    Notes
+    -----
+    With :math:`m_r^{(k)}` the mean of factor :math:`k` of term :math:`r`, and :math:`c_{rs}^{(k)}` the
+    covariance of two such factors, the variance that the set of inputs :math:`u` alone explains is
+
+    .. math::
+
+        V_u = \sum_{r, s} \alpha_r \alpha_s \prod_{k \in u} c_{rs}^{(k)}
+        \prod_{k \notin u} m_r^{(k)} m_s^{(k)}, \qquad S_u = V_u / \operatorname{Var} u.
+
+    All first-order and total indices together cost a time linear in the number of inputs.
+
+    Inputs that are dependent, or that share a group of the basis, form a block (:meth:`getBlocks`), which
+    counts as one variable: a set of inputs must hold all of a block or none of it.
+    The indices of a constant output are 0.
+    """
+
+    def __init__(self, result: LowRankResult) -> None:
+        if not isinstance(result, LowRankResult):
+            raise TypeError(
+                f"result must be a LowRankResult, not {type(result).__name__}: call run(), then getResult()."
+            )
+        self._result = result
+        self._statistics = result._statistics
+        self._blocks = self._statistics.blocks
+
+    def getResult(self) -> LowRankResult:
+        """Return the result that the indices come from."""
+        return self._result
+
+    def getBlocks(self) -> list[list[int]]:
+        """Return the inputs of each block. With independent inputs and no group, each is alone."""
+        return [list(block) for block in self._blocks.inputs]
+
+    def _first(self, output: int) -> FloatArray:
+        return self._statistics.indices(output, _anova.first_order)
+
+    def _total(self, output: int) -> FloatArray:
+        return np.maximum(self._statistics.indices(output, _anova.total_order), self._first(output))
+
+    def _select(self, indices: Any) -> tuple[int, ...]:
+        blocks = self._blocks.select(indices, "variableIndices", _BLOCK_REMEDY)
+        if not blocks:
+            raise ValueError("variableIndices is empty: give at least one input.")
+        return blocks
+
+    def getSobolIndex(self, variableIndices: Any, marginalIndex: int = 0) -> float:
+        """Return the first-order index of an input, or the interaction index :math:`S_u` of a set."""
+        blocks, output = self._select(variableIndices), self._result._output(marginalIndex)
+        if len(blocks) == 1:
+            return float(self._first(output)[blocks[0]])
+        return float(self._statistics.indices(output, _anova.interaction, blocks)[0])
+
+    def getSobolTotalIndex(self, variableIndices: Any, marginalIndex: int = 0) -> float:
+        r"""Return the total index of an input, or of a set: :math:`\sum_{v \supseteq u} S_v`."""
+        blocks, output = self._select(variableIndices), self._result._output(marginalIndex)
+        if len(blocks) == 1:
+            return float(self._total(output)[blocks[0]])
+        return float(self._statistics.indices(output, _anova.interaction, blocks).max())
+
+    def getSobolGroupedIndex(self, variableIndices: Any, marginalIndex: int = 0) -> float:
+        r"""Return the closed index of a set of inputs: :math:`\sum_{v \subseteq u} S_v`."""
+        blocks, output = self._select(variableIndices), self._result._output(marginalIndex)
+        if len(blocks) == 1:
+            return float(self._first(output)[blocks[0]])
+        return float(self._statistics.indices(output, _anova.closed, blocks)[0])
+
+    def getSobolGroupedTotalIndex(self, variableIndices: Any, marginalIndex: int = 0) -> float:
+        r"""Return the total index of a set of inputs: :math:`\sum_{v \cap u \neq \emptyset} S_v`."""
+        blocks, output = self._select(variableIndices), self._result._output(marginalIndex)
+        if len(blocks) == 1:
+            return float(self._total(output)[blocks[0]])
+        total = float(self._statistics.indices(output, _anova.grouped_total, blocks)[0])
+        return max(total, self.getSobolGroupedIndex(variableIndices, output))
+
+    def _require_single_inputs(self, remedy: str = _BLOCK_REMEDY) -> None:
+        for b, inputs in enumerate(self._blocks.inputs):
+            if len(inputs) > 1:
+                raise ValueError(f"{self._blocks.why_joined(b)} {remedy.format(list(inputs))}")
+
+    def getShapleyEffects(self, marginalIndex: int = 0) -> ot.Point:
+        r"""Return each input's Shapley effect :math:`\sum_{u \ni i} S_u / |u|`. They add up to 1."""
+        self._require_single_inputs("Ask for each block's effect: getBlockShapleyEffects().")
+        return self.getBlockShapleyEffects(marginalIndex)
+
+    def getBlockShapleyEffects(self, marginalIndex: int = 0) -> ot.Point:
+        """Return the Shapley effect of each block of :meth:`getBlocks`."""
+        return ot.Point(
+            self._statistics.indices(self._result._output(marginalIndex), _anova.shapley).tolist()
+        )
+
+    def _aggregated(self, total: bool) -> FloatArray:
+        deviation = self._statistics.deviation
+        if not deviation.any():
+            return np.zeros(len(self._blocks))
+        variances = (deviation / deviation.max()) ** 2
+        indices = [self._total(i) if total else self._first(i) for i in range(len(deviation))]
+        return np.minimum(np.average(indices, axis=0, weights=variances), 1.0)
+
+    def getAggregatedFirstOrderIndices(self) -> ot.Point:
+        """Return the mean of the outputs' first-order indices, weighted by the outputs' variances."""
+        self._require_single_inputs()
+        return ot.Point(self._aggregated(total=False).tolist())
+
+    def getAggregatedTotalOrderIndices(self) -> ot.Point:
+        """Return the mean of the outputs' total indices, weighted by the outputs' variances."""
+        self._require_single_inputs()
+        return ot.Point(self._aggregated(total=True).tolist())
+
+    def _bounds(self, indices: FloatArray, output: int, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
+        weights = self._result._record.weights
+        runs = weights.sum() ** 2 / (weights**2).sum()
+        return index_bounds(indices, float(self._result._validated()[1][output]), runs, level)
+
+    def _interval(self, total: bool, index: Any, level: Any) -> ot.Interval:
+        output = self._result._output(index)
+        if not 0 < as_real(level, "confidenceLevel") < 1:
+            raise ValueError(f"confidenceLevel must lie strictly between 0 and 1, got {level}.")
+        self._require_single_inputs()
+        low, high = self._bounds(self._total(output) if total else self._first(output), output, level)
+        return ot.Interval(low.tolist(), high.tolist())
+
+    def getFirstOrderIndicesInterval(
+        self, marginalIndex: int = 0, *, confidenceLevel: float = 0.95
+    ) -> ot.Interval:
+        """Return intervals for the first-order indices of the true model.
+
+        They follow from the cross-validation error and the number of runs, so they need the folds.
+
+        Parameters
+        ----------
+        marginalIndex : int
+            The output.
+        confidenceLevel : float
+            Between 0 and 1.
+
+        Returns
+        -------
+        interval : :class:`openturns.Interval`
+            With one component per input.
+        """
+        return self._interval(False, marginalIndex, confidenceLevel)
+
+    def getTotalOrderIndicesInterval(
+        self, marginalIndex: int = 0, *, confidenceLevel: float = 0.95
+    ) -> ot.Interval:
+        """Return intervals for the total indices, as :meth:`getFirstOrderIndicesInterval` does."""
+        return self._interval(True, marginalIndex, confidenceLevel)
+
+    def getLargestInteractions(
+        self, number: int = 10, marginalIndex: int = 0
+    ) -> list[tuple[list[int], float]]:
+        """Return the sets of inputs, of any size above one, with the largest interaction indices.
+
+        Parameters
+        ----------
+        number : int
+            How many at most. Indices below 1e-12 are left out.
+        marginalIndex : int
+            The output.
+
+        Returns
+        -------
+        interactions : list of (list of int, float)
+            Each set with its index, the largest first.
+        """
+        number, output = as_integer(number, "number", 1, 10_000), self._result._output(marginalIndex)
+        found = self._interactions(number, output, _NEGLIGIBLE)
+        return [(sorted(i for b in blocks for i in self._blocks.inputs[b]), value) for blocks, value in found]

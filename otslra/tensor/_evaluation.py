@@ -1,0 +1,108 @@
+"""Values and derivatives of a canonical tensor."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from otslra._jit import kernel
+from otslra._types import FloatArray, IntArray
+from otslra.tensor._canonical import CanonicalTensor, Waves
+
+#: A group's basis at one point: values (functions), first (inputs, functions) and second derivatives.
+Jet = tuple[FloatArray, FloatArray, FloatArray]
+
+
+def parts(tensor: CanonicalTensor) -> list[CanonicalTensor | Waves]:
+    """The real terms, and the waves if there are any: the function is the real part of their sum."""
+    return [tensor, tensor.waves] if tensor.waves and len(tensor.waves.weights) else [tensor]
+
+
+def varying(factor: Any, constant: FloatArray) -> IntArray:
+    """The terms whose factor is not the function 1."""
+    return np.flatnonzero((factor != constant).any(axis=1))
+
+
+@kernel
+def _multiply_rows(products: FloatArray, rows: IntArray, factors: FloatArray) -> None:
+    for i in range(len(rows)):
+        product, factor = products[rows[i]], factors[i]
+        for n in range(len(product)):
+            product[n] *= factor[n]
+
+
+class Evaluator:
+    """Evaluates a tensor on a block of points, and spends nothing on the factors that are 1."""
+
+    def __init__(self, tensor: CanonicalTensor, constants: Sequence[FloatArray]) -> None:
+        self._weights = tensor.weights
+        self._wave_weights = tensor.waves.weights if tensor.waves else np.empty(0, complex)
+        self._factors: list[tuple[int, IntArray, FloatArray]] = []
+        self._wave_factors: list[tuple[int, FloatArray]] = []
+        for k, constant in enumerate(constants):
+            if len(rows := varying(tensor.factors[k], constant)):
+                self._factors.append((k, rows, tensor.factors[k][rows]))
+            if tensor.waves and len(varying(tensor.waves.factors[k], constant)):
+                # Real and imaginary parts side by side: a real matrix product then gives complex values.
+                columns = np.ascontiguousarray(tensor.waves.factors[k].T, dtype=complex)
+                self._wave_factors.append((k, columns.view(float)))
+        #: The groups that the function depends on.
+        self.groups = sorted({each[0] for each in (*self._factors, *self._wave_factors)})
+        #: How many numbers each point keeps in use.
+        self.width = max(len(self._weights), 2 * len(self._wave_weights))
+
+    def __call__(self, values: Mapping[int, FloatArray], points: int) -> FloatArray:
+        """``values[k]``, of shape (functions, points), is needed for each k of ``groups``."""
+        products = np.ones((len(self._weights), points))
+        for k, rows, factor in self._factors:
+            _multiply_rows(products, rows, factor @ values[k])
+        result = self._weights @ products
+        if len(self._wave_weights):
+            waves = np.ones((points, len(self._wave_weights)), complex)
+            for k, columns in self._wave_factors:
+                waves *= (values[k].T @ columns).view(complex)
+            result += (waves @ self._wave_weights).real
+        return result
+
+
+def products_around(values: Any) -> tuple[Any, Any]:
+    """For each row, the product of the rows before it and that of the rows after it, with no division."""
+    before, after = np.ones_like(values), np.ones_like(values)
+    np.cumprod(values[:-1], axis=0, out=before[1:])
+    np.cumprod(values[:0:-1], axis=0, out=after[-2::-1])
+    return before, after
+
+
+def gradient(tensor: CanonicalTensor, jets: Sequence[Jet]) -> FloatArray:
+    """The gradient at one point. Inputs come group after group."""
+    result: Any = 0.0
+    for part in parts(tensor):
+        before, after = products_around(_factor_values(part, jets))
+        others = part.weights * before * after
+        slopes = [jet[1] @ (rest @ f) for jet, rest, f in zip(jets, others, part.factors, strict=True)]
+        result = result + np.concatenate(slopes).real
+    return result
+
+
+def hessian(tensor: CanonicalTensor, jets: Sequence[Jet]) -> FloatArray:
+    """The Hessian at one point. Inputs come group after group."""
+    size = sum(len(jet[1]) for jet in jets)
+    result = np.zeros((size, size))
+    for part in parts(tensor):
+        values = _factor_values(part, jets)
+        before, after = products_around(values)
+        earlier = np.empty((size, len(part.weights)), values.dtype)  # the product so far, derived once
+        start = 0
+        for k, ((_, first, second), factor) in enumerate(zip(jets, part.factors, strict=True)):
+            own = slice(start, start + len(first))
+            slopes, rest = first @ factor.T, part.weights * after[k]
+            result[own, own] += (second @ ((rest * before[k]) @ factor)).real
+            result[own, :start] += ((slopes * rest) @ earlier[:start].T).real
+            earlier[:start] *= values[k]
+            earlier[own] = slopes * before[k]
+            start = own.stop
+    return np.tril(result) + np.tril(result, -1).T
+
+
+def _factor_values(part: CanonicalTensor | Waves, jets: Sequence[Jet]) -> Any:
+    return np.array([factor @ jet[0] for factor, jet in zip(part.factors, jets, strict=True)])
