@@ -1,6 +1,7 @@
 """Sparse low-rank metamodels for OpenTURNS."""
 
 from otslra._arguments import OtslraWarning
+from otslra._greedy_algorithm import GreedyRankOneAlgorithm
 from otslra.bases._function import FunctionBasis
 from otslra.bases._group import GroupBasis
 from otslra.bases._piecewise import PiecewisePolynomialBasis
@@ -15,6 +16,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "FunctionBasis",
+    "GreedyRankOneAlgorithm",
     "GroupBasis",
     "LowRankResult",
     "LowRankSobolIndices",
