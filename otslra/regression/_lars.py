@@ -14,7 +14,7 @@ from otslra._types import FloatArray
 
 _DEPENDENT = 1e-14  # squared sine of the angle below which a column lies in the active columns' span
 _EXACT = 1e-28  # squared relative residual of a fit that is exact up to rounding
-_NO_TRACE = np.empty((0, 0))
+_NOTHING = np.empty((0, 0))
 
 
 class Path(NamedTuple):
@@ -36,7 +36,9 @@ def sparse_fit(
     further one for every four columns of the best set, have brought nothing.
     """
     coefficients = np.zeros(len(columns))
-    error = _walk(columns, z, corrected, cost, patience, coefficients, _NO_TRACE)
+    # Once the columns outgrow the cache, one matrix product beats a pass over them at each step.
+    gram = columns @ columns.T if columns.size > 50_000 and len(columns) <= 200 else _NOTHING
+    error = _walk(columns, gram, z, corrected, cost, patience, coefficients, _NOTHING)
     return coefficients, error
 
 
@@ -44,7 +46,7 @@ def lasso_path(columns: FloatArray, z: FloatArray, corrected: bool = True) -> Pa
     """The whole path that ``sparse_fit`` chooses from."""
     size = len(columns)
     trace = np.full((4 * size + 8, 2 * size + 1), np.nan)
-    _walk(columns, z, corrected, 0.0, len(trace), np.zeros(size), trace)
+    _walk(columns, _NOTHING, z, corrected, 0.0, len(trace), np.zeros(size), trace)
     trace = trace[~np.isnan(trace[:, -1])]
     return Path(trace[:, :size], trace[:, size:-1], trace[:, -1])
 
@@ -65,17 +67,19 @@ def _add(target: FloatArray, scale: float, source: FloatArray) -> None:
 
 
 @kernel
-def _append(columns: FloatArray, j: int, k: int, state: FloatArray) -> bool:
+def _append(columns: FloatArray, gram: FloatArray, z: FloatArray, j: int, k: int, state: FloatArray) -> bool:
     """Make row ``k`` of ``state`` from column ``j`` by Gram-Schmidt, unless the column is dependent.
 
-    A row of ``state`` holds a column of U, its products with every regressor, and a column of T.
+    A row of ``state`` holds a column of U, its products with every regressor and with z, and a column of T.
     """
     size, points = columns.shape
     row, u = state[k], state[k, :points]
     for q in range(len(row)):
         row[q] = 0.0
     _add(u, 1.0, columns[j])
-    row[points + size + k] = 1.0
+    if len(gram):
+        _add(row[points : points + size], 1.0, gram[j])
+    row[points + size + 1 + k] = 1.0
     initial = norm = _dot(u, u)
     for again in range(2):
         for i in range(k):
@@ -88,8 +92,10 @@ def _append(columns: FloatArray, j: int, k: int, state: FloatArray) -> bool:
     scale = 1.0 / np.sqrt(norm)
     for q in range(len(row)):
         row[q] *= scale
-    for p in range(size):
-        row[points + p] = _dot(u, columns[p])
+    if not len(gram) or norm < 1e-4 * initial:
+        for p in range(size):
+            row[points + p] = _dot(u, columns[p])
+    row[points + size] = _dot(u, z)
     return True
 
 
@@ -125,6 +131,7 @@ def _project(u: FloatArray, sign: float, z: FloatArray, residual: FloatArray, sl
 @kernel
 def _walk(
     columns: FloatArray,
+    gram: FloatArray,
     z: FloatArray,
     corrected: bool,
     cost: float,
@@ -135,7 +142,7 @@ def _walk(
     """Follow the path, leave the best refit in ``best`` and return its error; fill ``trace`` if it has rows."""
     size, points = columns.shape
     limit = min(size, points - 1)
-    first = points + size  # where T starts in a row of the state
+    first = points + size + 1  # where T starts in a row of the state
     state = np.empty((limit + 1, first + limit + 1))
     by_point, by_column = np.empty((2, points)), np.empty((8, size))
     residual, slack = by_point[0], by_point[1]  # of the refit; slack is 1 - leverage
@@ -163,7 +170,7 @@ def _walk(
             dropped = int(active[leaving])
             status[dropped] = 0.0
             active[leaving], signs[leaving], lasso[leaving] = active[k], signs[k], lasso[k]
-        elif _append(columns, entering, k, state):
+        elif _append(columns, gram, z, entering, k, state):
             error = _project(state[k], 1.0, z, residual, slack)
             active[k], signs[k], lasso[k] = entering, 1.0 if correlation[entering] > 0.0 else -1.0, 0.0
             status[entering], dropped = 1.0, -1
@@ -208,7 +215,7 @@ def _walk(
             for p in range(size):
                 refit[p] = 0.0
             for i in range(k):
-                _add(refit[:k], _dot(z, state[i]), state[i, first:])
+                _add(refit[:k], state[i, first - 1], state[i, first:])
         if improved:
             best_error, best_score, waited, allowed = scored, score, 0, patience + k // 4
             for p in range(size):

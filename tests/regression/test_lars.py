@@ -84,3 +84,12 @@ def test_nothing_to_fit():
     coefficients, error = sparse_fit(np.zeros((3, 8)), np.ones(8))
     assert not coefficients.any()
     assert error == 1.0
+
+
+def test_a_large_problem_takes_the_same_path_through_its_gram_matrix():
+    columns, z = correlated_problem(0, points=3000, size=30)
+    columns[7] = columns[3] + 1e-5 * columns[7]
+    path = lasso_path(columns, z)
+    coefficients, error = sparse_fit(columns, z, patience=100)
+    assert error == pytest.approx(path.errors.min(), rel=1e-9)
+    np.testing.assert_allclose(coefficients, path.refits[path.errors.argmin()], atol=1e-8)

@@ -6,7 +6,7 @@ It is not in the paper, where a sum of d functions costs d greedy steps.
 import numpy as np
 
 from otslra._types import FloatArray
-from otslra.fitting.greedy._problem import COST, LOOKAHEAD, Problem
+from otslra.fitting.greedy._problem import LOOKAHEAD, Problem
 from otslra.regression._lars import sparse_fit
 from otslra.tensor._canonical import CanonicalTensor, Kind
 
@@ -29,7 +29,7 @@ class AdditivePart:
         while True:
             rows = np.flatnonzero(self._degree <= top)
             # Many equal effects enter one by one with little gain each, so the path is given long.
-            coefficients, new = sparse_fit(self._columns[rows], z, True, COST, self._patience)
+            coefficients, new = sparse_fit(self._columns[rows], z, True, self._problem.cost, self._patience)
             if new < error:
                 best[:], best[rows], error = 0.0, coefficients, new
             used = self._degree[best != 0].max(initial=0)

@@ -20,10 +20,6 @@ UPDATES = ("factors", "weights", "tucker", "none")
 #: With adaptive degrees, how many functions past the last one in use are candidates.
 LOOKAHEAD = 4
 
-#: One more coefficient must lower the left-out squared error by this many times 1 / Q. The best of many
-#: useless candidates lowers it a little by chance, and over many groups those add up.
-COST = 4.0
-
 
 class Options(NamedTuple):
     """The choices that the paper leaves open, and its variants."""
@@ -84,10 +80,19 @@ class Problem:
     stop: Stop
     floor: float  # the mean squared error that meets the tolerance
 
+    @cached_property
+    def cost(self) -> float:
+        """One more coefficient must lower the left-out squared error by the share ``cost / Q``.
+
+        The best of many useless candidates lowers it a little by chance, and over many groups those add
+        up. In a large sample, less than 0.2 % is real but not worth the time.
+        """
+        return max(4.0, 0.002 * len(self.root))
+
     def solve(self, columns: FloatArray, z: FloatArray) -> tuple[FloatArray, float]:
         """The coefficients of one factor, or of one group's factors, and their left-out squared error."""
         if self.options.regularization == "l1":
-            return sparse_fit(columns, z, True, COST)
+            return sparse_fit(columns, z, True, self.cost)
         return ridge(columns, z) if self.options.regularization == "l2" else least_squares(columns, z)
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from otslra._types import FloatArray
-from otslra.fitting.greedy._problem import COST, Problem, Terms
+from otslra.fitting.greedy._problem import Problem, Terms
 from otslra.fitting.greedy._sweep import alternate
 from otslra.regression._lars import sparse_fit
 
@@ -37,7 +37,7 @@ def update_core(problem: Problem, terms: Terms, z: FloatArray) -> tuple[Terms, f
     columns = problem.root[None]
     for values in terms.values:
         columns = (columns[:, None] * values).reshape(-1, len(z))
-    core, error = sparse_fit(columns, z, corrected=False, cost=COST, patience=4 + len(terms))
+    core, error = sparse_fit(columns, z, corrected=False, cost=problem.cost, patience=4 + len(terms))
     kept = np.flatnonzero(core)
     groups = np.arange(len(terms.values))[:, None]
     chosen = kept // len(terms) ** groups[::-1] % len(terms)
