@@ -2,6 +2,7 @@
 
 from otslra._arguments import OtslraWarning
 from otslra._greedy_algorithm import GreedyRankOneAlgorithm
+from otslra._sparse_algorithm import SparseLowRankAlgorithm
 from otslra.bases._function import FunctionBasis
 from otslra.bases._group import GroupBasis
 from otslra.bases._piecewise import PiecewisePolynomialBasis
@@ -26,4 +27,5 @@ __all__ = [
     "PiecewisePolynomialBasis",
     "PolynomialBasis",
     "ProductBasis",
+    "SparseLowRankAlgorithm",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,10 @@ class Space:
     values: FloatArray  # (functions, runs)
     probes: FloatArray  # (functions, probes): at points drawn from the input law, which need no run
     levels: IntArray  # 0 for the constant, then non-decreasing: the degree, for polynomials
+    rule: Callable[[], tuple[FloatArray, FloatArray]]  # the values at a quadrature's nodes, and its weights
     label: Any = None  # how the caller recognises this basis
+    coordinate: FloatArray | None = None  # (runs,): the variable along which it may be cut, if it may
+    breaks: tuple[float, ...] = ()  # where it is cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,5 +78,19 @@ class Data:
             return blas.dtrsv(self.root, array, lower=1)
         return blas.dtrsm(1.0, self.root, array.T, lower=1).T
 
-    def subset(self, chosen: IntArray) -> Data:
+    def at_most(self, size: int) -> Data:
+        """These runs, or a random choice of ``size`` of them if there are more."""
+        if len(self.y) <= size:
+            return self
+        chosen = np.sort(np.random.default_rng(0).permutation(len(self.y))[:size])
         return replace(self, rows=self.rows[chosen], y=self.y[chosen], weights=self.weights[chosen])
+
+    def with_spaces(self, spaces: Sequence[Space]) -> Data:
+        return replace(self, spaces=spaces)
+
+    def with_space(self, group: int, space: Space) -> Data:
+        return self.with_spaces([*self.spaces[:group], space, *self.spaces[group + 1 :]])
+
+    def split(self, stacked: FloatArray) -> tuple[FloatArray, ...]:
+        """One block of columns per group."""
+        return tuple(np.split(stacked, self.offsets[1:-1], axis=1))

@@ -15,6 +15,8 @@ import numpy as np
 
 from otslra._jit import kernel
 from otslra._types import BoolArray, FloatArray, IntArray
+from otslra.fitting.adaptive._data import Data
+from otslra.tensor._canonical import CanonicalTensor, Kind
 
 _NO_JACOBIAN = np.empty((0, 0))
 
@@ -32,10 +34,19 @@ class Model:
     noise: float = 0.1  # the variance of what the model leaves out
     evidence: float = -np.inf  # log marginal likelihood, by Laplace's approximation
     freedom: float = 0.0  # how many parameters the data determine
+    exact: bool = False  # whether it fits the runs to rounding error, with runs to spare
 
     @property
     def rank(self) -> int:
         return len(self.theta) - 1
+
+    def factors_in_use(self, data: Data) -> int:
+        """How many factors have free coefficients. Each has a prior scale that the data have tuned."""
+        return np.count_nonzero(np.add.reduceat(self.prior[:, :-1], data.offsets[:-1], axis=1))
+
+    def without(self, row: int) -> Model:
+        kept = np.arange(len(self.theta)) != row
+        return Model(self.theta[kept], self.prior[kept], self.pivot[kept], self.noise)
 
     def copy(self) -> Model:
         return replace(self, theta=self.theta.copy(), prior=self.prior.copy(), pivot=self.pivot.copy())
@@ -47,6 +58,19 @@ class Model:
         """The values, and their derivatives in each free coefficient times its prior deviation."""
         jacobian = np.empty((np.count_nonzero(self.prior), phi.shape[1]))
         return _evaluate(phi, offsets, self.theta, self.prior, jacobian), jacobian
+
+    def tensor(self, data: Data) -> CanonicalTensor:
+        """The products from the largest down, the constant, then one term per group with a main effect."""
+        ones, effects = data.levels == 0, self.theta[0, :-1]
+        present = np.unique(data.groups[(effects != 0) & ~ones])
+        additive = np.where(data.groups == present[:, None], effects * ~ones, ones)
+        factors = np.vstack([self.theta[1:, :-1], ones, additive])
+        constant = self.theta[0, -1] + effects[ones].sum()
+        norms = np.sqrt(np.add.reduceat(factors**2, data.offsets[:-1], axis=1))
+        weights = np.concatenate([self.theta[1:, -1], [constant], np.ones(len(present))]) * norms.prod(axis=1)
+        kinds = np.repeat([Kind.PRODUCT, Kind.CONSTANT, Kind.ADDITIVE], [self.rank, 1, len(present)])
+        order = np.lexsort((-np.abs(weights) * (kinds == Kind.PRODUCT), kinds))
+        return CanonicalTensor(weights[order], data.split((factors / norms[:, data.groups])[order]), kinds[order])
 
     def factor_values(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
         """Each factor's values: (rows, groups, points)."""

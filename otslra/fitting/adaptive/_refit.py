@@ -11,7 +11,8 @@ from otslra.fitting.adaptive._model import Model
 from otslra.fitting.adaptive._prior import retune
 
 #: The smallest noise variance, for outputs of variance 1.
-NOISE_FLOOR = 1e-22
+NOISE_FLOOR = 1e-28
+_EXACT = 1e-15
 COUNT = [0, 0.0]
 
 
@@ -62,7 +63,7 @@ class Posterior:
         return np.maximum(np.einsum("ij,ij->j", rows, rows) - np.einsum("ij,ij->j", through, through), 0.0)
 
 
-def refit(model: Model, data: Data, iterations: int, tolerance: float = 0.1, goal: float = -np.inf) -> Model:
+def refit(model: Model, data: Data, iterations: int, tolerance: float = 0.1, goal: float = -np.inf, tune: bool = True) -> Model:
     """Improve the model in place, retuning its prior after each step.
 
     Stops once the evidence changes by less than ``tolerance``, or rises too slowly to reach ``goal``.
@@ -97,12 +98,15 @@ def refit(model: Model, data: Data, iterations: int, tolerance: float = 0.1, goa
                 break
         else:
             theta[free] = z * deviation
+        if not tune:
+            continue
         determined = np.zeros(model.theta.shape)
         determined.reshape(-1)[free] = shares = posterior.determined()
         model.freedom = float(shares.sum())
         noise = squares / max(size - model.freedom, 1.0)
-        model.noise = max(min(noise, model.noise * 10), model.noise / 10, NOISE_FLOOR)
+        model.noise = max(min(noise, model.noise * 10), model.noise / (10 if model.noise > 1e-6 else 100), NOISE_FLOOR)
         retune(model.theta, model.prior, model.pivot, determined, offsets, data.levels)
+    model.exact = model.noise < _EXACT and model.freedom < 0.9 * size - 1
     return model
 
 

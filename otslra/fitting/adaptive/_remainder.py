@@ -5,142 +5,127 @@ The coefficient of ``prod_k phi_{k, j_k}`` has prior variance ``scale * prod_k s
 a canonical tensor with one term per run, so moments and indices stay exact.
 """
 
+from __future__ import annotations
+
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.special import gammaln
 
-from otslra._jit import kernel
 from otslra._types import FloatArray, IntArray
 from otslra.fitting.adaptive._data import Data
+from otslra.fitting.adaptive._gaussian import REFUSED, Gaussian, minimise
+from otslra.fitting.adaptive._gram import gram, slopes
+from otslra.tensor._canonical import CanonicalTensor, Kind
 
-O = dict(maxiter=40, ftol=0.05, pt=18.0, pr=3.0, pm=0.0, add=0, deep=14, cut=1e-4)
+O = dict(pt=18.0, pr=3.0, cut=1e-4, tol=1.0)
+_BLOCK = 2000
 COUNT = [0]
 
 
-class Dense:
-    def __init__(self, data, y, extra=None, level=1.0, trend=None, lam=0.0, start=None):
-        from scipy.optimize import minimize
+class Remainder:
+    """The prior, and its evidence for ``y`` beside a linear model ``design^T z`` with z standard normal.
 
-        self.data, self.y, self.extra, self.level, self.trend = data, y, extra, level, trend
-        d = len(data.spaces)
-        self.keep = np.flatnonzero((data.levels > 0) & (data.levels <= O["deep"]))
-        self.groups = data.groups[self.keep]
-        self.depth = data.levels[self.keep] - 1.0
-        self.bend = gammaln(self.depth + 2)
-        self.phi = data.phi[self.keep]
-        self.peak = (self.phi**2).mean(axis=1)
-        ll = np.log(level)
-        if start is None:
-            start = np.concatenate([np.full(d, np.log(0.3 / d)), np.full(d, -2.5), [0.3, ll, ll + np.log(1e-2), 5 * lam, ll - 2]])
-        bounds = [(-20, 3)] * d + [(-9, 1)] * d + [(-0.5, 2), (ll - 9, ll + 12), (ll - 20, ll + 1), (-10, 10), (ll - 20, ll + 5)]
-        history = []
+    ``parameters`` are each log t, each log rho, the bend, the log scale and the log noise variance.
+    ``level`` is the order of the variance that is left to explain.
+    """
 
-        def halt(intermediate_result):
-            history.append(intermediate_result.fun)
-            if len(history) > 4 and history[-4] - history[-1] < 3 * O["ftol"]:
-                raise StopIteration
+    def __init__(self, data: Data, y: FloatArray, design: FloatArray, level: float) -> None:
+        self.data, self.y, self.design, self.level = data, y, design, level
+        self.known = blas.dsyrk(1.0, design.T).T
+        self.varying = data.levels > 0
+        self.depth = np.maximum(data.levels - 1.0, 0.0)
+        self.curve = gammaln(self.depth + 2)
+        self.size = np.mean(data.phi**2, axis=1) * self.varying
+        count, level = len(data.spaces), np.log(level)
+        shape = [np.full(count, np.log(0.3 / count)), np.full(count, -2.5)]
+        self.parameters = np.concatenate([*shape, [0.3, level, level - 4.6]])
+        self._last: FloatArray | None = None
 
-        self.parameters = minimize(self.cost, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=halt, options=dict(maxiter=O["maxiter"], maxcor=20)).x
-        self.evidence = -self.cost(self.parameters)[0]
-        self.leave_one_out = self.alpha / self.inverse.diagonal()
+    def tune(self, iterations: int) -> Remainder:
+        """Raise the evidence, from the present parameters."""
+        count, level = len(self.data.spaces), np.log(self.level)
+        bounds = [(-20.0, 3.0)] * count + [(-9.0, 1.0)] * count
+        bounds += [(-0.5, 2.0), (level - 9, level + 12), (level - 20, level + 1)]
+        tuned = minimise(self._cost, self.parameters, bounds, iterations, O["tol"], self.data.stop)
+        self.adopt(tuned)
+        return self
 
-    def cost(self, p):
+    def adopt(self, parameters: FloatArray) -> float:
+        """Take these parameters, and give their evidence."""
+        if self._last is None or not np.array_equal(parameters, self._last):
+            self.parameters = self._last = parameters.copy()
+            data, count = self.data, len(self.data.spaces)
+            log_t, log_rho, bend = parameters[:count], parameters[count:-3], parameters[-3]
+            self.scale, self.noise = np.exp(parameters[-2:])
+            spectrum = np.exp(log_t[data.groups] + log_rho[data.groups] * self.depth - bend * self.curve)
+            variance = np.log(self.scale) + np.log1p(np.exp(log_t)).sum()
+            visible = spectrum * self.size > O["cut"] * self.noise * np.exp(-min(variance, 500.0))
+            self.spectrum = np.where(visible | (data.levels == 1), spectrum, 0.0)
+            self.matrix = gram(data.phi, data.offsets, self.spectrum, self.scale)
+            self.law = Gaussian(self.matrix + self.known, self.noise / data.weights, self.y)
+        return -self.law.cost
+
+    def _cost(self, parameters: FloatArray) -> tuple[float, FloatArray]:
         COUNT[0] += 1
-        d, size = len(self.data.spaces), len(self.y)
-        log_t, log_rho, (bend, log_scale, log_noise, lam, log_add) = p[:d], p[d : 2 * d], p[2 * d :]
-        spectrum = np.exp(log_t[self.groups] + log_rho[self.groups] * self.depth - bend * self.bend)
-        self.scale, self.noise, self.lam = np.exp(log_scale), np.exp(log_noise), lam / 5
-        spectrum[(spectrum * self.peak < O["cut"] * self.noise / self.scale / np.exp(np.log1p(np.exp(log_t)).sum())) & (self.depth > 0)] = 0
-        self.spectrum = spectrum
-        g = self.g = np.ones(size) if self.trend is None else np.exp(self.lam * self.trend)
-        offsets = np.searchsorted(self.groups, np.arange(d + 1))
-        matrix = _gram(self.phi, offsets, spectrum, np.sqrt(self.scale) * g)
-        self.matrix = matrix
-        total = matrix + (1.0 if self.extra is None else self.extra)
-        diagonal = total.reshape(-1)[:: size + 1]
-        nugget = self.noise * g**2 / self.data.weights
-        self.nugget = nugget + 1e-13 * diagonal + 1e-14 * diagonal.max()
-        diagonal += self.nugget
-        factor, failed = lapack.dpotrf(total.T, overwrite_a=1)
-        if failed:
-            return 1e10, np.zeros_like(p)
-        self.alpha = lapack.dpotrs(factor, self.y)[0]
-        value = 0.5 * self.y @ self.alpha + np.log(factor.diagonal()).sum()
-        self.inverse = lapack.dpotri(factor, overwrite_c=1)[0].T
-        each, rows = _slopes(self.phi, offsets, spectrum, matrix, self.inverse, self.alpha)
-        on_noise = 0.5 * nugget * (self.inverse.diagonal() - self.alpha**2)
-        st, sr = log_t - log_t.mean(), log_rho - log_rho.mean()
-        value += st @ st / O["pt"] + sr @ sr / O["pr"]
-        tail = [-each @ self.bend, rows.sum(), on_noise.sum(), 0.0 if self.trend is None else 2 * (rows + on_noise) @ self.trend / 5, 0.0]
-        return value, np.concatenate([np.bincount(self.groups, each, d) + 2 * st / O["pt"], np.bincount(self.groups, each * self.depth, d) + 2 * sr / O["pr"], tail])
+        data, count = self.data, len(self.data.spaces)
+        cost = -self.adopt(parameters)
+        if cost == REFUSED:
+            return cost, np.zeros_like(parameters)
+        inverse, alpha = self.law.inverse(), self.law.alpha
+        both = slopes(data.phi, data.offsets, self.spectrum, self.matrix, inverse, alpha)
+        each, gradient = both[:-1], np.empty_like(parameters)
+        gradient[:count] = np.bincount(data.groups, each)
+        gradient[count:-3] = np.bincount(data.groups, each * self.depth)
+        on_noise = 0.5 * self.noise * np.sum((inverse.diagonal() - alpha**2) / data.weights)
+        gradient[-3:] = -each @ self.curve, both[-1], on_noise
+        for part, width in ((slice(count), O["pt"]), (slice(count, -3), O["pr"])):  # inputs are weakly alike
+            spread = parameters[part] - parameters[part].sum() / count
+            cost += spread @ spread / width
+            gradient[part] += 2 * spread / width
+        return cost, gradient
 
-    def __call__(self, phi, trend=None, alpha=None):
-        alpha = self.alpha if alpha is None else alpha
-        out = self.scale * self.g * alpha
-        phi = phi[self.keep]
-        for k in range(len(self.data.spaces)):
-            m = (self.groups == k) & (self.spectrum > 0)
-            out = out * (1 + (phi[m].T * self.spectrum[m]) @ self.phi[m])
-        out = out.sum(1) * (1.0 if trend is None else np.exp(self.lam * trend))
-        return out + (alpha.sum() if self.extra is None else 0.0)
+    def root(self) -> FloatArray:
+        """A lower triangular root of the covariance of the remainder and the noise, over the noise."""
+        law = Gaussian(self.matrix / self.noise, 1 / self.data.weights, self.y)
+        return np.asfortranarray(law.root)
 
+    def solve(self, data: Data, y: FloatArray, design: FloatArray) -> tuple[CanonicalTensor, FloatArray]:
+        """The posterior means of the remainder and of z, given ``y`` at all the runs of ``data``.
 
-@kernel
-def _gram(phi: FloatArray, offsets: IntArray, spectrum: FloatArray, gain: FloatArray) -> FloatArray:
-    """The lower triangle of ``gain gain^T * prod_k (1 + phi_k^T diag(spectrum_k) phi_k)``."""
-    size = phi.shape[1]
-    matrix, one = np.zeros((size, size)), np.empty(size)
-    for a in range(size):
-        for b in range(a + 1):
-            matrix[a, b] = gain[a] * gain[b]
-        for k in range(len(offsets) - 1):
-            _one_group(phi, offsets[k], offsets[k + 1], spectrum, a, one)
-            for b in range(a + 1):
-                matrix[a, b] *= one[b]
-    return matrix
+        If those are more than the runs that tuned the prior, the terms stay at the latter (Nystrom's method).
+        """
+        rows = self.data.rows
+        if len(y) == len(rows):
+            law = Gaussian(self.matrix + blas.dsyrk(1.0, design.T).T, self.noise / data.weights, y)
+            alpha, z = law.alpha, design @ law.alpha
+        else:
+            upper, order, rank, _ = lapack.dpstrf(self.matrix.T, tol=1e-12 * self.matrix.diagonal().max())
+            upper, rows = np.asfortranarray(upper[:rank, :rank]), rows[order[:rank] - 1]
+            normal, moments = self.noise * np.eye(rank + len(design)), np.zeros(rank + len(design))
+            for start in range(0, len(y), _BLOCK):
+                block = slice(start, start + _BLOCK)
+                features = blas.dtrsm(1.0, upper, self.cross(rows, data.phi[:, block]).T, side=1).T
+                features = np.vstack([features, design[:, block]]) * np.sqrt(data.weights[block])
+                normal += features @ features.T
+                moments += features @ (y[block] * np.sqrt(data.weights[block]))
+            mean = Gaussian(normal, np.zeros(len(normal)), moments).alpha
+            alpha, z = blas.dtrsv(upper, mean[:rank]), mean[rank:]
+        factors = data.split(data.at(rows).T * self.spectrum + ~self.varying)
+        return CanonicalTensor(self.scale * alpha, factors, np.full(len(rows), Kind.REMAINDER)), z
 
+    def cross(self, rows: IntArray, phi: FloatArray) -> FloatArray:
+        """The kernel between some runs and the points where the bases have the values ``phi``."""
+        centres, result = self.data.at(rows), np.full((len(rows), phi.shape[1]), self.scale)
+        for group in range(len(self.data.spaces)):
+            used = (self.data.groups == group) & (self.spectrum > 0)
+            result *= 1 + (centres[used].T * self.spectrum[used]) @ phi[used]
+        return result
 
-@kernel
-def _one_group(phi: FloatArray, start: int, end: int, spectrum: FloatArray, a: int, out: FloatArray) -> None:
-    for b in range(a + 1):
-        out[b] = 1.0
-    for j in range(start, end):
-        if spectrum[j] > 0.0:
-            weight = spectrum[j] * phi[j, a]
-            for b in range(a + 1):
-                out[b] += weight * phi[j, b]
-
-
-@kernel
-def _slopes(
-    phi: FloatArray,
-    offsets: IntArray,
-    spectrum: FloatArray,
-    matrix: FloatArray,
-    inverse: FloatArray,
-    alpha: FloatArray,
-) -> tuple[FloatArray, FloatArray]:
-    """Derivatives of minus the log evidence in each log spectrum value and each log squared gain."""
-    size = phi.shape[1]
-    each, rows = np.zeros(len(spectrum)), np.zeros(size)
-    slope, one = np.empty(size), np.empty(size)
-    for a in range(size):
-        total = 0.0
-        for b in range(a + 1):
-            slope[b] = (inverse[a, b] - alpha[a] * alpha[b]) * matrix[a, b]
-        slope[a] *= 0.5
-        for b in range(a + 1):
-            total += slope[b]
-            rows[b] += 0.5 * slope[b]
-        rows[a] += 0.5 * total
-        for k in range(len(offsets) - 1):
-            _one_group(phi, offsets[k], offsets[k + 1], spectrum, a, one)
-            for b in range(a + 1):
-                one[b] = slope[b] / (one[b] + 1e-300)
-            for j in range(offsets[k], offsets[k + 1]):
-                if spectrum[j] > 0.0:
-                    total = 0.0
-                    for b in range(a + 1):
-                        total += one[b] * phi[j, b]
-                    each[j] += spectrum[j] * phi[j, a] * total
-    return each, rows
+    def spread(self, design: FloatArray) -> float:
+        """The mean posterior variance at the probes, where the linear model has this ``design``."""
+        data = self.data
+        own = np.add.reduceat(self.spectrum[:, None] * data.probes**2, data.offsets[:-1])
+        prior = self.scale * np.prod(1 + own, axis=0) + np.sum(design**2, axis=0)
+        cross = self.cross(data.rows, data.probes) + self.design.T @ design
+        through = blas.dtrsm(1.0, self.law.root.T, cross.T, side=1)
+        return float(np.mean(np.maximum(prior - np.sum(through**2, axis=1), 0.0))) + self.noise

@@ -11,13 +11,12 @@ from otslra.fitting.adaptive._refit import refit
 
 #: The gain in log evidence that a term must bring.
 MARGIN = 3.0
-#: A noise variance at which the fit counts as exact.
-EXACT = 1e-15
-O = dict(add=6, prod=2, trial=8, pairs=2, clone=1, full=40)
+O = dict(add=6, prod=2, trial=8, pairs=2, clone=1, full=40, fc=1.5, gate=0.1, second=0)
 
 
 def additive_start(data: Data) -> Model:
-    prior = _decaying(data, 1.0 / len(data.spaces), 0.2, O["add"])
+    depth = int(np.clip(len(data.y) // len(data.spaces), 2, O["add"]))
+    prior = _decaying(data, 1.0 / len(data.spaces), 0.2, depth)
     return Model(np.zeros((1, len(prior) + 1)), np.append(prior, 1.0)[None], _constants(data)[None])
 
 
@@ -126,7 +125,7 @@ def converge(model: Model, data: Data, goal: float = -np.inf) -> Model:
     refit(model, data, O["full"], goal=goal)
     for _ in range(3):
         trial = model.copy()
-        if model.noise < EXACT or not revive(trial, data):
+        if model.exact or not revive(trial, data):
             break
         if refit(trial, data, O["full"], goal=model.evidence).evidence < model.evidence + 1:
             break
@@ -134,8 +133,13 @@ def converge(model: Model, data: Data, goal: float = -np.inf) -> Model:
     return model
 
 
-def grow(model: Model, data: Data) -> Model | None:
-    """The best model with one more term, or None if the data do not call for one."""
+def merit(model: Model, data: Data) -> float:
+    """The evidence, less what tuning each factor's scale has added to it by chance."""
+    return model.evidence - O["fc"] * model.factors_in_use(data)
+
+
+def grow(model: Model, data: Data, gain: float) -> Model | None:
+    """The best model with one more term, or None if its merit is not higher by ``gain``."""
     best = None
     for candidate in _candidates(model, data):
         refit(candidate, data, O["trial"], goal=best.evidence if best else -np.inf)
@@ -143,5 +147,5 @@ def grow(model: Model, data: Data) -> Model | None:
             best = candidate
     if best is None:
         return None
-    best = converge(best, data, model.evidence + MARGIN)
-    return best if best.evidence >= model.evidence + MARGIN else None
+    best = converge(best, data, model.evidence + gain)
+    return best if merit(best, data) >= merit(model, data) + gain else None

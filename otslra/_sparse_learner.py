@@ -1,0 +1,93 @@
+"""The default algorithm, as the driver's learner."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otslra._catalogue import Catalogue
+from otslra._record import Component
+from otslra._runs import Runs
+from otslra._types import FloatArray, IntArray, Stop
+from otslra.bases._product import ProductBasis
+from otslra.fitting._folds import relative_error
+from otslra.fitting.adaptive._data import Data
+from otslra.fitting.adaptive._fit import fit
+from otslra.tensor._canonical import CanonicalTensor, Kind, constant_tensor
+
+#: The remainder is kept if it multiplies the cross-validation error by less than this.
+_CLEARLY_LOWER = 0.95
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The full fit has tensors, and a fold has their predictions instead."""
+
+    labels: list
+    sparse: list[CanonicalTensor]  # the greedy path
+    blend: CanonicalTensor | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Fold:
+    sparse: dict[int, FloatArray]  # the held-out predictions along the greedy path, by rank
+    blend: FloatArray
+
+    def at_rank(self, rank: float) -> FloatArray:
+        return self.sparse[max((each for each in self.sparse if each <= rank), default=min(self.sparse))]
+
+
+class SparseLearner:
+    """Each fold redoes every choice: bases, degrees, rank, priors and blend."""
+
+    def __init__(self, runs: Runs, use_remainder: bool) -> None:
+        self._runs, self._use_remainder, self._catalogue = runs, use_remainder, Catalogue(runs)
+
+    def fit(self, y: FloatArray, training: IntArray, held_out: IntArray, stop: Stop) -> Fit | Fold:
+        weights = self._runs.weights[training] / self._runs.weights[training].mean()
+        mean = np.average(y[training], weights=weights)
+        deviation = np.sqrt(np.average((y[training] - mean) ** 2, weights=weights))
+        if deviation <= 1e-14 * abs(mean):  # only a fold can be constant
+            return Fold({0: np.full(len(held_out), mean)}, np.full(len(held_out), mean))
+        data = Data(self._catalogue.spaces, training, (y[training] - mean) / deviation, weights, stop)
+        with np.errstate(all="ignore"):  # a trial that overflows loses by its evidence
+            outcome = fit(data, mean / deviation, self._catalogue, self._runs.maximum_rank, self._use_remainder)
+        data = outcome.data
+        sparse = [_restored(model.tensor(data), mean, deviation) for model in outcome.path.models]
+        blend = outcome.blend and _restored(outcome.blend, mean, deviation)
+        if not len(held_out):
+            return Fit([space.label for space in data.spaces], sparse, blend, outcome.path.reason)
+        values = [space.values[:, held_out] for space in data.spaces]
+        return Fold({tensor.rank: tensor(values) for tensor in sparse}, (blend or sparse[-1])(values))
+
+    def combine(
+        self, y: FloatArray, full: Fit, folds: Sequence[tuple[IntArray, Fold]]
+    ) -> tuple[Component, FloatArray | None]:
+        sequence = [tensor for tensor in full.sparse if tensor.rank > 0]
+        final, held_out, history = full.blend or full.sparse[-1], None, []
+        if folds:
+            order = np.argsort(np.concatenate([rows for rows, _ in folds]))
+
+            def gather(parts: list[FloatArray]) -> tuple[FloatArray, float]:
+                predicted = np.concatenate(parts)[order]
+                return predicted, relative_error(y, predicted, self._runs.weights)
+
+            history = [gather([fold.at_rank(tensor.rank) for _, fold in folds])[1] for tensor in sequence]
+            held_out, error = gather([fold.blend for _, fold in folds])
+            plain, plain_error = gather([fold.at_rank(np.inf) for _, fold in folds])
+            if error >= _CLEARLY_LOWER * plain_error:
+                final, held_out = full.sparse[-1], plain
+        basis, (final, *sequence) = self._catalogue.express(full.labels, [final, *sequence])
+        return Component(basis, final, tuple(sequence), np.array(history), full.reason), held_out
+
+
+def _restored(tensor: CanonicalTensor, mean: float, deviation: float) -> CanonicalTensor:
+    """Undo the standardisation, with one constant term, and none if it is only rounding error."""
+    tensor = tensor.scaled(deviation)
+    constants = np.flatnonzero(tensor.kinds == Kind.CONSTANT)
+    weights, kept = tensor.weights.copy(), tensor.kinds != Kind.CONSTANT
+    weights[constants[0]] = constant = mean + weights[constants].sum()
+    kept[constants[0]] = abs(constant) > 1e-13 * (abs(mean) + deviation) or not kept.any()
+    factors = tuple(factor[kept] for factor in tensor.factors)
+    return replace(tensor, weights=weights[kept], factors=factors, kinds=tensor.kinds[kept])
