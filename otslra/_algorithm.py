@@ -1,5 +1,6 @@
 """What the algorithms share: their arguments, their settings and the course of a run."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -249,6 +250,10 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
         # OpenTURNS' own pickling would drop the Python attributes.
         state = {key: value for key, value in vars(self).items() if key != "this"}
         return _restore, (type(self), state, self.getName())
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "LowRankAlgorithm":
+        # Setters replace what they set and nothing is changed in place, so a copy can share it all.
+        return copy.copy(self)
 
 
 def _restore(kind: type[LowRankAlgorithm], state: dict[str, Any], name: str) -> LowRankAlgorithm:

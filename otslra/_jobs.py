@@ -30,6 +30,10 @@ class Outcome:
     complete: bool
 
 
+# A task's number with its outcome, or a failure; then None, at the end.
+_Arrivals = queue.SimpleQueue[tuple[int, Outcome | None] | BaseException | None]
+
+
 class _Flag:
     """A ``Stop`` that crosses processes: it is raised by creating a file."""
 
@@ -89,7 +93,7 @@ def _spread(tasks: Sequence[Task], jobs: int | None, monitor: Monitor) -> list[O
     except ValueError:  # a backend that returns everything at the end
         parallel = joblib.Parallel(**options)
     flag = _Flag()
-    arrivals: queue.SimpleQueue[tuple[int, Outcome | None] | BaseException | None] = queue.SimpleQueue()
+    arrivals: _Arrivals = queue.SimpleQueue()
 
     def calls() -> Iterator[Any]:
         for index, task in enumerate(tasks):
@@ -106,34 +110,43 @@ def _spread(tasks: Sequence[Task], jobs: int | None, monitor: Monitor) -> list[O
             flag.remove()
             arrivals.put(None)
 
-    outcomes: list[Outcome | None] = [None] * len(tasks)
     collector = threading.Thread(target=collect, name="otslra-jobs", daemon=True)
-    collector.start()
-    deadline = float("inf")
     try:
-        while time.monotonic() < deadline:
-            if not flag.raised and monitor.should_stop():
-                flag.set()
-                deadline = time.monotonic() + _GRACE
-            try:
-                arrival = arrivals.get(timeout=_POLL)
-            except queue.Empty:
-                continue
-            if arrival is None:
-                collector.join()
-                break
-            if isinstance(arrival, BaseException):
-                raise arrival
-            outcomes[arrival[0]] = arrival[1]
-            if not flag.raised:
-                monitor.advance()
+        collector.start()
+        return _receive(arrivals, len(tasks), flag, monitor)
     except BaseException:
         flag.set()
-        collector.join(_GRACE)
+        if collector.is_alive():
+            collector.join(_GRACE)
         raise
     finally:
         if not collector.is_alive():
             flag.remove()
+
+
+def _receive(arrivals: _Arrivals, count: int, flag: _Flag, monitor: Monitor) -> list[Outcome | None]:
+    """Gather outcomes until the last, or until stopped workers have had their time.
+
+    Keep this loop out of the caller's ``try``: Python 3.11 skips the handler of a Ctrl-C at a loop's top.
+    """
+    outcomes: list[Outcome | None] = [None] * count
+    deadline = float("inf")
+    while time.monotonic() < deadline:
+        if not flag.raised and monitor.should_stop():
+            flag.set()
+            deadline = time.monotonic() + _GRACE
+        try:
+            arrival = arrivals.get(timeout=_POLL)
+        except queue.Empty:
+            continue
+        if arrival is None:
+            flag.remove()
+            break
+        if isinstance(arrival, BaseException):
+            raise arrival
+        outcomes[arrival[0]] = arrival[1]
+        if not flag.raised:
+            monitor.advance()
     return outcomes
 
 

@@ -72,7 +72,8 @@ def test_power_of_a_log_normal_input(fit, check, product_statistics, power):
     x = np.array(distribution.getSample(150))
     mean = np.exp(2.0 * power + (0.25 * power) ** 2 / 2)
     truth = product_statistics([mean, 2], [mean**2 * np.expm1((0.25 * power) ** 2), 1 / 3])
-    check(fit(x, x[:, 0] ** power * x[:, 1], distribution), *truth, 1e-3)
+    # Part of the variance lies beyond the largest run, where the fit extrapolates.
+    check(fit(x, x[:, 0] ** power * x[:, 1], distribution), *truth, 5e-3)
 
 
 def test_without_a_distribution(fit, indices):

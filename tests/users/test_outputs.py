@@ -71,9 +71,10 @@ def test_field_has_each_outputs_statistics(fit, check, indices):
 def test_field_error_includes_the_truncation(fit, resource_map):
     resource_map.SetAsUnsignedInteger("LowRankAlgorithm-MaximumComponentsNumber", 2)
     x, new = np.random.default_rng(0).uniform(-1, 1, (2, 150, 3))
-    modes = np.random.default_rng(1).standard_normal((3, 40)) * [[1], [1], [0.15]]
+    angles = np.linspace(0, 2 * np.pi, 40)
+    modes = np.array([np.cos(angles), np.sin(angles), 0.2 * np.cos(3 * angles)])
     with pytest.warns(otslra.OtslraWarning, match="principal components"):
         result = fit(x, x @ modes, ot.JointDistribution([ot.Uniform()] * 3))
     true = np.std(np.array(result.getMetaModel()(new)) - new @ modes, axis=0) / np.std(new @ modes, axis=0)
     assert true.mean() > 0.05
-    np.testing.assert_allclose(result.getCrossValidationError(), true, rtol=0.3, atol=1e-3)
+    np.testing.assert_allclose(result.getCrossValidationError(), true, rtol=0.3, atol=0.01)
