@@ -75,7 +75,7 @@ def default_basis(runs: Runs, adaptive: bool) -> ProductBasis:
     """
     size, dimension = runs.x.shape
     if adaptive:
-        degree = min(1.2 * np.sqrt(size), max(size / dimension, min(size / 20, 3)))
+        degree = min(1.2 * np.sqrt(size), max(size / dimension, min(size / 20, 3), min(size / 50, 10)))
     else:
         degree = np.sqrt(size / (2 * dimension)) - 0.5
     bases = runs.polynomials(int(np.clip(degree, 1, _MAXIMUM_DEGREE)))._bases

@@ -15,6 +15,7 @@ from otslra._types import FloatArray
 _DEPENDENT = 1e-14  # squared sine of the angle below which a column lies in the active columns' span
 _EXACT = 1e-28  # squared relative residual of a fit that is exact up to rounding
 _NOTHING = np.empty((0, 0))
+_EQUAL = np.ones(1)
 
 
 class Path(NamedTuple):
@@ -26,19 +27,25 @@ class Path(NamedTuple):
 
 
 def sparse_fit(
-    columns: FloatArray, z: FloatArray, corrected: bool = True, cost: float = 0.0, patience: int = 4
+    columns: FloatArray,
+    z: FloatArray,
+    corrected: bool = True,
+    cost: float = 0.0,
+    patience: int = 4,
+    penalties: FloatArray = _EQUAL,
 ) -> tuple[FloatArray, float]:
     """The best refitted active set's coefficients, and its mean squared leave-one-out error.
 
     ``columns`` has one row per regressor. ``corrected`` multiplies each error by
     ``Q / (Q - k) * (1 + trace((X_A' X_A)^-1))``, which assumes regressors of unit variance. Sets are
     compared on their error times ``exp(cost * k / Q)``. The path ends once ``patience`` steps, and a
-    further one for every four columns of the best set, have brought nothing.
+    further one for every four columns of the best set, have brought nothing. ``penalties``, repeated
+    as often as needed, weight the coefficients in the l1 norm.
     """
     coefficients = np.zeros(len(columns))
     # Once the columns outgrow the cache, one matrix product beats a pass over them at each step.
     gram = columns @ columns.T if columns.size > 50_000 and len(columns) <= 200 else _NOTHING
-    error = _walk(columns, gram, z, corrected, cost, patience, coefficients, _NOTHING)
+    error = _walk(columns, gram, z, penalties, corrected, cost, patience, coefficients, _NOTHING)
     return coefficients, error
 
 
@@ -46,7 +53,7 @@ def lasso_path(columns: FloatArray, z: FloatArray, corrected: bool = True) -> Pa
     """The whole path that ``sparse_fit`` chooses from."""
     size = len(columns)
     trace = np.full((4 * size + 8, 2 * size + 1), np.nan)
-    _walk(columns, _NOTHING, z, corrected, 0.0, len(trace), np.zeros(size), trace)
+    _walk(columns, _NOTHING, z, _EQUAL, corrected, 0.0, len(trace), np.zeros(size), trace)
     trace = trace[~np.isnan(trace[:, -1])]
     return Path(trace[:, :size], trace[:, size:-1], trace[:, -1])
 
@@ -133,6 +140,7 @@ def _walk(
     columns: FloatArray,
     gram: FloatArray,
     z: FloatArray,
+    penalties: FloatArray,
     corrected: bool,
     cost: float,
     patience: int,
@@ -144,21 +152,23 @@ def _walk(
     limit = min(size, points - 1)
     first = points + size + 1  # where T starts in a row of the state
     state = np.empty((limit + 1, first + limit + 1))
-    by_point, by_column = np.empty((2, points)), np.empty((8, size))
+    by_point, by_column = np.empty((2, points)), np.empty((9, size))
     residual, slack = by_point[0], by_point[1]  # of the refit; slack is 1 - leverage
     correlation, rate, status = by_column[0], by_column[1], by_column[2]  # status: 0 free, 1 active, 2 barred
     active, signs, lasso = by_column[3], by_column[4], by_column[5]  # by slot
-    direction, refit = by_column[6], by_column[7]
+    direction, refit, penalty = by_column[6], by_column[7], by_column[8]
     for q in range(points):
         residual[q], slack[q] = z[q], 1.0
-    entering, level = 0, 0.0
+    zero = len(z) - points  # a literal 0 would have numba compile the callees a second time
+    entering, level = zero, 0.0
     for p in range(size):
-        correlation[p], status[p] = _dot(columns[p], z), 0.0
+        penalty[p] = penalties[p % len(penalties)]
+        correlation[p], status[p] = _dot(columns[p], z) / penalty[p], 0.0
         if abs(correlation[p]) > level:
             entering, level = p, abs(correlation[p])
-    energy, floor = _dot(z, z), 1e-15 * level
+    energy, floor = _dot(z, z), 1e-15 * level / penalties[len(penalties) - 1]
     best_error, best_score, error = energy / points, np.inf, 0.0
-    k, leaving, dropped, waited, allowed = 0, -1, -1, 0, patience
+    k, leaving, dropped, waited, allowed = zero, zero - 1, zero - 1, zero, patience
     for step in range(4 * size + 8):
         if not level > floor or (leaving < 0 and k == limit):
             break
@@ -172,7 +182,8 @@ def _walk(
             active[leaving], signs[leaving], lasso[leaving] = active[k], signs[k], lasso[k]
         elif _append(columns, gram, z, entering, k, state):
             error = _project(state[k], 1.0, z, residual, slack)
-            active[k], signs[k], lasso[k] = entering, 1.0 if correlation[entering] > 0.0 else -1.0, 0.0
+            active[k], lasso[k] = entering, 0.0
+            signs[k] = penalty[entering] if correlation[entering] > 0.0 else -penalty[entering]
             status[entering], dropped = 1.0, -1
             k += 1
         else:
@@ -195,6 +206,7 @@ def _walk(
         # Go to the next kink: a free column's correlation catches up, or a coefficient reaches zero.
         length, leaving = level, -1
         for p in range(size):
+            rate[p] /= penalty[p]
             if status[p] == 0.0:
                 for side in range(-1, 2, 2):
                     gap, closing = max(level - side * correlation[p], 0.0), 1.0 - side * rate[p]

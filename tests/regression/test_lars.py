@@ -93,3 +93,12 @@ def test_a_large_problem_takes_the_same_path_through_its_gram_matrix():
     coefficients, error = sparse_fit(columns, z, patience=100)
     assert error == pytest.approx(path.errors.min(), rel=1e-9)
     np.testing.assert_allclose(coefficients, path.refits[path.errors.argmin()], atol=1e-8)
+
+
+def test_penalties_amount_to_rescaled_columns():
+    columns, z = correlated_problem(1)
+    penalties = np.array([1.0, 3.0, 9.0])
+    scale = np.tile(penalties, 5)
+    path = lasso_path(columns / scale[:, None], z, corrected=False)
+    coefficients, _ = sparse_fit(columns, z, corrected=False, patience=100, penalties=penalties)
+    np.testing.assert_allclose(coefficients, path.refits[path.errors.argmin()] / scale, atol=1e-10)

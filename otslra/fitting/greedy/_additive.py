@@ -29,7 +29,14 @@ class AdditivePart:
         while True:
             rows = np.flatnonzero(self._degree <= top)
             # Many equal effects enter one by one with little gain each, so the path is given long.
-            coefficients, new = sparse_fit(self._columns[rows], z, True, self._problem.cost, self._patience)
+            coefficients, new = sparse_fit(
+                self._columns[rows],
+                z,
+                True,
+                self._problem.cost,
+                self._patience,
+                self._problem.penalties[self._degree[rows]],
+            )
             if new < error:
                 best[:], best[rows], error = 0.0, coefficients, new
             used = self._degree[best != 0].max(initial=0)

@@ -19,6 +19,10 @@ UPDATES = ("factors", "weights", "tucker", "none")
 
 #: With adaptive degrees, how many functions past the last one in use are candidates.
 LOOKAHEAD = 4
+#: With adaptive degrees, each degree weighs this much more in the l1 norm. High-degree polynomials of an
+#: unbounded law resemble each other on a sample; unweighted, the Lasso takes them for lower ones.
+_PENALTY_GROWTH = 1.7
+_PATIENCE = 6  # see ``sparse_fit``
 
 
 class Options(NamedTuple):
@@ -89,10 +93,16 @@ class Problem:
         """
         return max(4.0, 0.002 * len(self.root))
 
-    def solve(self, columns: FloatArray, z: FloatArray) -> tuple[FloatArray, float]:
-        """The coefficients of one factor, or of one group's factors, and their left-out squared error."""
+    @cached_property
+    def penalties(self) -> FloatArray:
+        """The weight in the l1 norm of a basis's first function, its second, and so on."""
+        growth = _PENALTY_GROWTH if self.options.adapt_degrees else 1.0
+        return growth ** np.arange(self.one.factors.shape[2])
+
+    def solve(self, columns: FloatArray, z: FloatArray, size: int) -> tuple[FloatArray, float]:
+        """The coefficients of one group's factors, ``size`` for each, and their left-out squared error."""
         if self.options.regularization == "l1":
-            return sparse_fit(columns, z, True, self.cost)
+            return sparse_fit(columns, z, True, self.cost, _PATIENCE, self.penalties[:size])
         return ridge(columns, z) if self.options.regularization == "l2" else least_squares(columns, z)
 
     @cached_property
