@@ -16,6 +16,8 @@ _DEFAULTS: dict[str, bool | int | float | str] = {
     "GreedyRankOneAlgorithm-DefaultStartsNumber": 5,
     "GreedyRankOneAlgorithm-DefaultMaximumIterationNumber": 30,
     "GreedyRankOneAlgorithm-DefaultTolerance": 1e-12,
+    "LowRankResult-MaximumChaosSize": 50_000,
+    "LowRankResult-MaximumFileSize": 2048,
 }
 
 _TYPES = {bool: "Bool", int: "UnsignedInteger", float: "Scalar", str: "String"}

@@ -83,7 +83,7 @@ class Blocks:
         return self._means[component, block]
 
     def terms(self, components: Sequence[int]) -> list[list[Terms]]:
-        """The real terms and the waves of one component, or of two in coordinates that suit their products."""
+        """The real terms and the waves of one component, or of two in matching coordinates."""
         spreads = [self._spreads(components, b) for b in range(len(self))]
         return [
             [

@@ -76,13 +76,13 @@ class LowRankFunction(Deferred, ot.Function):
         self._calls = 0
 
     def _build(self) -> ot.Function:
-        exact = ot.Function(_Derivatives(self._model))
-        return ot.Function(
-            native_function(self._model).getEvaluation(), exact.getGradient(), exact.getHessian()
-        )
+        function, exact = native_function(self._model), ot.Function(_Derivatives(self._model))
+        function.setGradient(exact.getGradient())
+        function.setHessian(exact.getHessian())
+        return function
 
     def __call__(self, *arguments: Any) -> Any:
-        """Evaluate at one point, which gives an ``ot.Point``, or at a sample, which gives an ``ot.Sample``."""
+        """Evaluate: a point gives an ``ot.Point``, and a sample an ``ot.Sample``."""
         if self._replaced or len(arguments) != 1 or isinstance(arguments[0], ot.Field):
             return super().__call__(*arguments)
         x = self._read(arguments[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -33,7 +34,8 @@ class Model:
     @classmethod
     def of(cls, record: Record) -> Model:
         components = tuple((each.basis, each.tensor) for each in record.components)
-        return cls(components, record.mixing, record.offsets, record.input_names, record.output_names)
+        mixing = None if record.mixing is None else np.ascontiguousarray(record.mixing)
+        return cls(components, mixing, record.offsets, record.input_names, record.output_names)
 
     def __reduce__(self) -> tuple[Any, ...]:  # leaves out the cached properties
         return Model, (self.components, self.mixing, self.offsets, self.input_names, self.output_names)
@@ -71,12 +73,18 @@ class Model:
         y = np.empty((len(x), len(self.offsets)))
         for start in range(0, len(x), self._block_size):
             block = slice(start, start + self._block_size)
-            columns = np.array(x[block].T, dtype=float, order="C")
-            _check_finite(columns.T, start, "has a NaN or infinite input: mend it or leave it out")
-            with np.errstate(over="ignore", invalid="ignore"):
-                values = np.column_stack([self._component(c, columns) for c in range(len(self.components))])
-                np.add(self.mix(values), self.offsets, out=y[block])
-            _check_finite(y[block], start, "is so far outside the distribution that the metamodel overflows")
+            try:
+                y[block] = self._block(np.array(x[block].T, dtype=float, order="C"))
+            except ValueError as error:
+                raise ValueError(_renumbered(str(error), start)) from None
+        return y
+
+    def _block(self, columns: FloatArray) -> FloatArray:
+        _check_finite(columns.T, "has a NaN or infinite input: mend it or leave it out")
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.column_stack([self._component(c, columns) for c in range(len(self.components))])
+            y = self.mix(values) + self.offsets
+        _check_finite(y, "is so far outside the distribution that the metamodel overflows")
         return y
 
     def _component(self, index: int, columns: FloatArray) -> FloatArray:
@@ -100,7 +108,7 @@ class Model:
             return method(columns[group[0], :, None] if len(group) == 1 else columns[list(group)].T)
         except ValueError as error:
             names = ", ".join(self.input_names[i] for i in group)
-            raise ValueError(f"The metamodel has no value for this {names}. {error}") from None
+            raise ValueError(f"The metamodel has no value for this {names}: {error}") from None
 
     def gradient(self, point: FloatArray) -> FloatArray:
         """Of shape (inputs, outputs)."""
@@ -118,7 +126,7 @@ class Model:
         return self.mix(result)
 
     def _jets(self, index: int, point: FloatArray) -> list[_evaluation.Jet]:
-        _check_finite(point[None], 0, "has a NaN or infinite input")
+        _check_finite(point[None], "has a NaN or infinite input")
         basis, used, jets = self.components[index][0], set(self.evaluators[index].groups), []
         for k, (each, group) in enumerate(zip(basis._bases, basis._groups, strict=True)):
             if k in used:
@@ -130,7 +138,12 @@ class Model:
         return jets
 
 
-def _check_finite(rows: FloatArray, start: int, fault: str) -> None:
+def _check_finite(rows: FloatArray, fault: str) -> None:
     if not np.isfinite(rows).all():
-        row = start + int(np.argmin(np.isfinite(rows).all(axis=1)))
+        row = int(np.argmin(np.isfinite(rows).all(axis=1)))
         raise ValueError(f"The point in row {row} (counted from 0) {fault}.")
+
+
+def _renumbered(message: str, start: int) -> str:
+    """The message of a block that begins at row ``start``, with the row counted in the whole sample."""
+    return re.sub(r"\brow (\d+)", lambda found: f"row {int(found[1]) + start}", message)

@@ -21,24 +21,23 @@ _CHAIN = 32  # operands in one chain of + or *: the parser limits the depth of i
 def native_function(model: Model) -> ot.Function:
     """The formula runs the bases' recurrences, so it is as accurate at degree 30 as at degree 3."""
     inputs = [f"x{i}" for i in range(len(model.input_names))]
-    outputs = [f"y{i}" for i in range(len(model.output_names))]
-    statements: list[str] = []
-    for c, (basis, tensor) in enumerate(model.components):
+    # One formula per component: a formula that assigns several outputs does not survive being saved.
+    formulas = []
+    for (basis, tensor), evaluator in zip(model.components, model.evaluators, strict=True):
+        statements: list[str] = []
         names: dict[int, list[str]] = {}
-        for k in model.evaluators[c].groups:
-            variables = [inputs[i] for i in basis._groups[k]]
-            definitions, names[k] = basis._bases[k]._formula(variables, f"b{c}_{k}_")
+        for k in evaluator.groups:
+            definitions, names[k] = basis._bases[k]._formula([inputs[i] for i in basis._groups[k]], f"b{k}_")
             statements += definitions
-        statements += _component(basis, tensor, names, f"f{c}")
-    for i, output in enumerate(outputs):
-        terms = [f"{number(share)}*f{c}" for c, share in model.shares(i)]
-        statements.append(f"{output} := {_join('+', terms)} + {number(model.offsets[i])};")
-    # The formula stays with the evaluation; the names that users see need not be identifiers.
-    function = ot.Function(ot.SymbolicFunction(inputs, outputs, "\n".join(statements)))
-    wrapped = ot.ComposedFunction(function, ot.IdentityFunction(len(inputs)))
-    wrapped.setInputDescription(list(model.input_names))
-    wrapped.setOutputDescription(list(model.output_names))
-    return ot.Function(wrapped)
+        formulas.append(" ".join(statements + _component(basis, tensor, names)))
+    components = ot.SymbolicEvaluation(inputs, [f"y{c}" for c in range(len(formulas))], formulas)
+    mixing = np.eye(len(formulas)) if model.mixing is None else model.mixing
+    mixer = ot.LinearFunction([0.0] * len(formulas), model.offsets.tolist(), ot.Matrix(mixing.tolist()))
+    # The composition has descriptions of its own, which need not be identifiers.
+    function = ot.Function(ot.ComposedFunction(mixer, ot.Function(components)))
+    function.setInputDescription(list(model.input_names))
+    function.setOutputDescription(list(model.output_names))
+    return function
 
 
 def _join(operator: str, operands: Sequence[str]) -> str:
@@ -52,9 +51,7 @@ def _vector(name: str, values: Iterable[float]) -> str:
     return f"var {name}[{len(texts)}] := {{{','.join(texts)}}};"
 
 
-def _component(
-    basis: ProductBasis, tensor: CanonicalTensor, names: dict[int, list[str]], name: str
-) -> list[str]:
+def _component(basis: ProductBasis, tensor: CanonicalTensor, names: dict[int, list[str]]) -> list[str]:
     """Sparse terms one by one; dense ones as vectors, which the parser runs several times faster."""
     constants, dense = basis._constants, tensor.kinds == Kind.REMAINDER
     products = {int(r): [number(tensor.weights[r])] for r in np.flatnonzero(~dense)}
@@ -65,15 +62,15 @@ def _component(
     terms = [_join("*", factors) for factors in products.values()]
     statements = []
     if dense.any():
-        statements.append(_vector(f"{name}t", tensor.weights[dense]))
+        statements.append(_vector("t", tensor.weights[dense]))
         for k, functions in names.items():
             if len(varying(factor := tensor.factors[k][dense], constants[k])):
-                statements += _combination(f"{name}c{k}_", factor, functions, f"{name}t *= {{}};")
-        terms.append(f"sum({name}t)")
+                statements += _combination(f"c{k}_", factor, functions, "t *= {};")
+        terms.append("sum(t)")
     if tensor.waves and len(tensor.waves.weights):
-        statements += _waves(tensor.waves, constants, names, name)
-        terms.append(f"sum({name}re)")
-    return [*statements, f"var {name} := {_join('+', terms)};"]
+        statements += _waves(tensor.waves, constants, names)
+        terms.append("sum(re)")
+    return [*statements, _join("+", terms)]
 
 
 def _combination(prefix: str, factor: Any, functions: Sequence[str], use: str) -> list[str]:
@@ -83,13 +80,13 @@ def _combination(prefix: str, factor: Any, functions: Sequence[str], use: str) -
     return [*(_vector(f"{prefix}{j}", factor[:, j]) for j in columns), use.format(combination)]
 
 
-def _waves(waves: Waves, constants: list[FloatArray], names: dict[int, list[str]], name: str) -> list[str]:
-    re, im, a, b, kept = (name + suffix for suffix in ("re", "im", "a", "b", "k"))
-    statements = [_vector(re, waves.weights.real), _vector(im, waves.weights.imag)]
-    statements += [f"var {vector}[{len(waves.weights)}];" for vector in (a, b, kept)]
+def _waves(waves: Waves, constants: list[FloatArray], names: dict[int, list[str]]) -> list[str]:
+    """Statements that leave each wave's real part in the vector ``re``."""
+    statements = [_vector("re", waves.weights.real), _vector("im", waves.weights.imag)]
+    statements += [f"var {vector}[{len(waves.weights)}];" for vector in ("u", "v", "kept")]
     for k, functions in names.items():
         if len(varying(factor := waves.factors[k], constants[k])):
-            statements += _combination(f"{a}{k}_", factor.real, functions, f"{a} := {{}};")
-            statements += _combination(f"{b}{k}_", factor.imag, functions, f"{b} := {{}};")
-            statements.append(f"{kept} := {re}*{a} - {im}*{b}; {im} := {re}*{b} + {im}*{a}; {re} := {kept};")
+            statements += _combination(f"u{k}_", factor.real, functions, "u := {};")
+            statements += _combination(f"v{k}_", factor.imag, functions, "v := {};")
+            statements.append("kept := re*u - im*v; im := re*v + im*u; re := kept;")
     return statements

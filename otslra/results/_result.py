@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import textwrap
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,14 +11,17 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from otslra._arguments import as_index, as_indices, as_integer, to_sample
+from otslra._arguments import as_index, as_indices, as_integer, as_real, to_sample
 from otslra._record import Component, Record
 from otslra._types import FloatArray
 from otslra.bases._product import ProductBasis
+from otslra.results import _graphs, _storage
+from otslra.results._chaos import chaos_result
 from otslra.results._function import Deferred, LowRankFunction
 from otslra.results._model import Model
 from otslra.results._native import native_function
 from otslra.results._statistics import Statistics
+from otslra.results._summary import summary
 from otslra.results._terms import LowRankTensor, nonzero_counts, output_tensor
 from otslra.tensor._canonical import CanonicalTensor
 
@@ -91,9 +96,9 @@ class LowRankResult(Deferred, ot.MetaModelResult):
         function, spread = native_function(self._model), self._record.x.std(axis=0)
         spread = np.where(spread > 0, spread, 1.0)
         evaluation = function.getEvaluation()
-        gradient = ot.CenteredFiniteDifferenceGradient((1e-5 * spread).tolist(), evaluation)
-        hessian = ot.CenteredFiniteDifferenceHessian((1e-3 * spread).tolist(), evaluation)
-        return ot.Function(evaluation, gradient, hessian)
+        function.setGradient(ot.CenteredFiniteDifferenceGradient((1e-5 * spread).tolist(), evaluation))
+        function.setHessian(ot.CenteredFiniteDifferenceHessian((1e-3 * spread).tolist(), evaluation))
+        return function
 
     def getDistribution(self) -> ot.Distribution:
         """Return the inputs' distribution."""
@@ -231,6 +236,87 @@ class LowRankResult(Deferred, ot.MetaModelResult):
             errors=None if record.errors is None else record.errors[rows],
         )
         return LowRankResult(marginal)
+
+    def getFunctionalChaosResult(self, tolerance: float = 1e-6) -> ot.FunctionalChaosResult:
+        """Return the leading terms of the metamodel's polynomial chaos expansion.
+
+        Parameters
+        ----------
+        tolerance : float
+            The root mean square of what is left out, over the output's standard deviation, is at most this.
+
+        Returns
+        -------
+        result : :class:`openturns.FunctionalChaosResult`
+
+        Notes
+        -----
+        The inputs must be independent and the bases polynomial. An expansion of more terms than
+        ``LowRankResult-MaximumChaosSize`` in :class:`openturns.ResourceMap` is refused.
+        """
+        return chaos_result(self._record, self._statistics, as_real(tolerance, "tolerance", 0.0, 1.0))
+
+    def drawCrossValidation(self, marginalIndex: int = 0) -> ot.Graph:
+        """Draw the predictions of the held-out runs against their observed outputs."""
+        i, (held_out, errors) = self._output(marginalIndex), self._validated()
+        return _graphs.validation(
+            self._record.y[:, i], held_out[:, i], errors[i], self._record.output_names[i]
+        )
+
+    def drawErrorHistory(self, marginalIndex: int = 0) -> ot.Graph:
+        """Draw the cross-validation error against the rank, with that of the final model."""
+        i, errors = self._output(marginalIndex), self._validated()[1]
+        return _graphs.history(self._component(i).error_history, errors[i], self._record.output_names[i])
+
+    def drawFactors(self, term: int = 0, marginalIndex: int = 0) -> ot.Graph:
+        """Draw the factors of one term of :meth:`getTensor`, each against its input's quantile level."""
+        basis, tensor = self._tensor(marginalIndex)
+        term = as_index(term, "term", len(tensor.weights))
+        return _graphs.factors(basis, tensor, term, self._record.input_names)
+
+    def drawMainEffects(self, marginalIndex: int = 0) -> ot.Graph:
+        """Draw the mean output given one input against its quantile level, for the ten leading inputs.
+
+        Inputs that are dependent, or in a group, are left out: see :meth:`getConditionalExpectation`.
+        """
+        return _graphs.main_effects(self._statistics, self._record.distribution, self._output(marginalIndex))
+
+    def drawSparsity(self, marginalIndex: int = 0) -> ot.Graph:
+        """Draw which coefficients are not zero: a row for each sparse product, one for the additive part."""
+        return _graphs.sparsity(*self._tensor(marginalIndex), self._record.input_names)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to one file, which replaces an earlier one only once it is complete.
+
+        Parameters
+        ----------
+        path : str or path
+            No extension is added; ``.otslra`` is the usual one.
+        """
+        _storage.save(self._record, path)
+
+    @staticmethod
+    def Load(path: str | os.PathLike[str]) -> LowRankResult:
+        """Read a file that :meth:`save` wrote. No code is run.
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, of another kind, of a newer format, or unpacks to more megabytes than
+            ``LowRankResult-MaximumFileSize`` in :class:`openturns.ResourceMap`.
+        """
+        return LowRankResult(_storage.load(path))
+
+    def __repr__(self) -> str:
+        runs, inputs = self._record.x.shape
+        outputs = len(self._record.output_names)
+        return f"LowRankResult({self._record.algorithm}, runs={runs}, inputs={inputs}, outputs={outputs})"
+
+    def __str__(self, offset: str = "") -> str:
+        return textwrap.indent(summary(self._record, self._statistics).text(), offset)
+
+    def _repr_html_(self) -> str:
+        return summary(self._record, self._statistics).html()
 
     def _refuse(self, *arguments: Any) -> None:
         """Not available: the moments and indices would no longer be those of the metamodel."""

@@ -9,11 +9,16 @@ import openturns as ot
 
 from otslra._arguments import as_integer, as_real
 from otslra._types import FloatArray
+from otslra.results import _graphs
+from otslra.results._interactions import largest_interactions
 from otslra.results._intervals import index_bounds
+from otslra.results._report import Report
 from otslra.results._result import LowRankResult
 from otslra.tensor import _anova
 
 _NEGLIGIBLE = 1e-12  # an interaction this small is not listed
+_PRINTED = 5e-5  # nor this small printed
+_OUTPUTS_SHOWN = 3
 _BLOCK_REMEDY = "Ask for the whole block: getSobolGroupedIndex({0}) or getSobolGroupedTotalIndex({0})."
 
 
@@ -194,5 +199,54 @@ class LowRankSobolIndices:
             Each set with its index, the largest first.
         """
         number, output = as_integer(number, "number", 1, 10_000), self._result._output(marginalIndex)
-        found = self._interactions(number, output, _NEGLIGIBLE)
+        found = largest_interactions(self._statistics, output, number, _NEGLIGIBLE)
         return [(sorted(i for b in blocks for i in self._blocks.inputs[b]), value) for blocks, value in found]
+
+    def draw(self, marginalIndex: int = 0) -> ot.Graph:
+        """Draw each block's first-order and total indices, with their 95% intervals if there are any."""
+        output = self._result._output(marginalIndex)
+        indices = self._first(output), self._total(output)
+        validated = self._result._record.errors is not None
+        bounds = [self._bounds(each, output) for each in indices] if validated else []
+        labels = [self._blocks.label(b) for b in range(len(self._blocks))]
+        return _graphs.sobol(labels, indices, bounds, self._result._record.output_names[output])
+
+    def _report(self) -> Report:
+        report, names = Report(), self._result._record.output_names
+        if len(names) > _OUTPUTS_SHOWN:
+            report.line(f"Sobol' indices aggregated over {len(names)} outputs")
+            self._tabulate(report, self._aggregated(total=False), self._aggregated(total=True), None)
+            return report
+        for output, name in enumerate(names):
+            if not self._statistics.deviation[output]:
+                report.line(f"{name} is constant: all its indices are 0.")
+                continue
+            report.line(f"Sobol' indices of {name}")
+            self._tabulate(report, self._first(output), self._total(output), output)
+            if found := largest_interactions(self._statistics, output, 5, _PRINTED):
+                rows = [[" x ".join(map(self._blocks.label, u)), f"{value:.4f}"] for u, value in found]
+                report.table(["largest interactions", "index"], rows)
+        return report
+
+    def _tabulate(self, report: Report, first: FloatArray, total: FloatArray, output: int | None) -> None:
+        header, columns = ["input"], [[self._blocks.label(b) for b in range(len(first))]]
+        for title, indices in (("first order", first), ("total", total)):
+            header.append(title)
+            columns.append([f"{value:.4f}" for value in indices])
+            if output is not None and self._result._record.errors is not None:
+                header.append("95% interval")
+                bounds = zip(*self._bounds(indices, output), strict=True)
+                columns.append([f"[{low:.4f}, {high:.4f}]" for low, high in bounds])
+        report.table(header, list(zip(*columns, strict=True)))
+
+    def __repr__(self) -> str:
+        return f"LowRankSobolIndices({self._result!r})"
+
+    def __str__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LowRankSobolIndices, (self._result,)

@@ -44,8 +44,17 @@ class Statistics:
 
     @cached_property
     def deviation(self) -> FloatArray:
-        outputs = range(len(self.model.offsets))
-        return np.array([self._scale(i) * math.sqrt(self._variance(i)) for i in outputs])
+        return np.array([self.deviation_of(i) for i in range(len(self.model.offsets))])
+
+    def deviation_of(self, output: int) -> float:
+        return self._scale(output) * math.sqrt(self._variance(output))
+
+    @property
+    def component_deviations(self) -> FloatArray:
+        if self.model.mixing is None:
+            return self.deviation
+        variances = np.maximum(np.diag(self._forms(_anova.closed, self._everything)[0]), 0.0)
+        return np.sqrt(variances) * [self._pair(c, c).left.scale for c in range(len(variances))]
 
     @cached_property
     def covariance(self) -> FloatArray:

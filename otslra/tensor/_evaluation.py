@@ -35,13 +35,13 @@ class Evaluator:
     """Evaluates a tensor on a block of points, and spends nothing on the factors that are 1."""
 
     def __init__(self, tensor: CanonicalTensor, constants: Sequence[FloatArray]) -> None:
-        self._weights = tensor.weights
-        self._wave_weights = tensor.waves.weights if tensor.waves else np.empty(0, complex)
+        self._weights = np.ascontiguousarray(tensor.weights)  # one layout, so one rounding
+        self._wave_weights = np.array(tensor.waves.weights if tensor.waves else (), complex)
         self._factors: list[tuple[int, IntArray, FloatArray]] = []
         self._wave_factors: list[tuple[int, FloatArray]] = []
         for k, constant in enumerate(constants):
             if len(rows := varying(tensor.factors[k], constant)):
-                self._factors.append((k, rows, tensor.factors[k][rows]))
+                self._factors.append((k, rows, np.ascontiguousarray(tensor.factors[k][rows])))
             if tensor.waves and len(varying(tensor.waves.factors[k], constant)):
                 # Real and imaginary parts side by side: a real matrix product then gives complex values.
                 columns = np.ascontiguousarray(tensor.waves.factors[k].T, dtype=complex)

@@ -1,0 +1,174 @@
+"""A result's leading terms as an ``ot.FunctionalChaosResult``."""
+
+from __future__ import annotations
+
+import math
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from otslra._arguments import to_sample
+from otslra._record import Record
+from otslra._settings import setting
+from otslra._types import FloatArray, IntArray
+from otslra.bases._basis import number
+from otslra.bases._laws import class_name, finite_law, integration_rule
+from otslra.bases._polynomial import PolynomialBasis
+from otslra.bases._transform import Transform
+from otslra.results._statistics import Statistics
+from otslra.tensor._expansion import coefficients, leading_indices
+
+_ROUNDING = 1e-14  # the tolerance that 0 stands for
+
+
+def chaos_result(record: Record, statistics: Statistics, tolerance: float) -> ot.FunctionalChaosResult:
+    bases = _common_bases(record, statistics)
+    order = np.argsort([group[0] for group in record.components[0].basis._groups])
+    indices = _leading(record, statistics, max(tolerance, _ROUNDING))
+    values = statistics.model.mix(
+        np.column_stack([coefficients(c.tensor, indices) for c in record.components])
+    )
+    values[0] += record.offsets
+    bases, indices = [bases[k] for k in order], indices[:, order]
+    ranks = _ranks(indices)
+    rows = sorted(range(len(ranks)), key=ranks.__getitem__)
+    polynomials = [_polynomials(basis) for basis in bases]
+    arguments = [
+        to_sample(record.x, record.input_names),
+        to_sample(record.y, record.output_names),
+        record.distribution,
+        *_transformations(bases, record.input_names),
+        ot.OrthogonalProductPolynomialFactory([_family(basis) for basis in bases]),
+        ot.Indices([ranks[row] for row in rows]),
+        to_sample(values[rows], record.output_names),
+        [_product([polynomials[i][j] for i, j in enumerate(indices[row])]) for row in rows],
+    ]
+    try:
+        result = ot.FunctionalChaosResult(*arguments)
+    except TypeError:  # older releases also want the residuals and the relative errors
+        result = ot.FunctionalChaosResult(*arguments, *_training_errors(record, statistics))
+    metamodel = result.getMetaModel()
+    metamodel.setDescription([*record.input_names, *record.output_names])
+    result.setMetaModel(metamodel)
+    return result
+
+
+def _common_bases(record: Record, statistics: Statistics) -> list[PolynomialBasis]:
+    """For each group, the basis of which every component's is the start."""
+    common = []
+    for k, group in enumerate(record.components[0].basis._groups):
+        choices, name = [c.basis._bases[k] for c in record.components], record.input_names[group[0]]
+        for basis in choices:
+            if not isinstance(basis, PolynomialBasis):
+                raise ValueError(
+                    f"A chaos expansion needs polynomial bases, but {name} has a {type(basis).__name__}. "
+                    "Fit again with a degree as the basis, or use getNativeMetaModel()."
+                )
+        polynomial = [basis for basis in choices if isinstance(basis, PolynomialBasis)]
+        if len({basis._transform for basis in polynomial if basis.getSize() > 1}) > 1:
+            raise ValueError(
+                f"The outputs are polynomials in different functions of {name}, so they share no chaos "
+                "basis. Export each one: getMarginal(i).getFunctionalChaosResult()."
+            )
+        common.append(max(polynomial, key=lambda basis: basis.getSize()))
+    if len(statistics.blocks) < len(record.input_names):
+        raise ValueError(
+            "A chaos expansion needs independent inputs: with these, OpenTURNS would read wrong moments and "
+            "indices from it. Use getNativeMetaModel()."
+        )
+    return common
+
+
+def _leading(record: Record, statistics: Statistics, tolerance: float) -> IntArray:
+    """Multi-indices, zero first, that are enough for every output."""
+    deviations = statistics.component_deviations
+    if record.mixing is not None and (varying := statistics.deviation > 0).any():
+        # An output's error is at most the sum of those that its components bring.
+        tolerance *= (statistics.deviation[varying] / (np.abs(record.mixing[varying]) @ deviations)).min()
+    limit = setting("LowRankResult-MaximumChaosSize")
+    indices = np.zeros((1, len(record.input_names)), np.int64)
+    for component, deviation in zip(record.components, deviations, strict=True):
+        found = leading_indices(component.tensor, tolerance * deviation, limit) if deviation else indices
+        if found is None or len(indices := np.unique(np.vstack([indices, found]), axis=0)) > limit:
+            raise ValueError(
+                f"At this tolerance the chaos expansion has more than {limit} terms. Give a larger "
+                "tolerance, or raise 'LowRankResult-MaximumChaosSize' in ot.ResourceMap."
+            )
+    return indices
+
+
+def _ranks(indices: IntArray) -> list[int]:
+    """Positions in the order of ``ot.LinearEnumerateFunction``, whose own ``inverse`` overflows."""
+    ranks = [
+        sum(math.comb(degree + n - 1, n) for n, degree in enumerate(accumulate(row[::-1]), 1))
+        for row in indices.tolist()
+    ]
+    last = max(range(len(ranks)), key=ranks.__getitem__)
+    degree, dimension = int(indices[last].sum()), indices.shape[1]
+    if math.comb(degree + dimension, degree) * (degree + dimension) >= 2**63:
+        raise ValueError(
+            f"The expansion reaches total degree {degree} in {dimension} inputs, which OpenTURNS cannot "
+            "enumerate. Give a larger tolerance, or use getNativeMetaModel()."
+        )
+    return ranks
+
+
+def _polynomials(basis: PolynomialBasis) -> list[ot.UniVariatePolynomial]:
+    """The basis in powers of its standardised variable."""
+    recurrence = basis._recurrences[0]
+    powers = np.zeros((len(recurrence), len(recurrence)))
+    powers[0, 0] = recurrence[0, 2]
+    for k, (a, b, c) in enumerate(recurrence[1:], 1):
+        powers[k] = c * (np.roll(powers[k - 1], 1) - a * powers[k - 1] - b * powers[k - 2])
+    return [ot.UniVariatePolynomial(row[: k + 1].tolist()) for k, row in enumerate(powers)]
+
+
+def _product(polynomials: list[ot.UniVariatePolynomial]) -> ot.Function:
+    collection = ot.PolynomialCollection()  # its constructor refuses a list
+    for polynomial in polynomials:
+        collection.add(polynomial)
+    return ot.Function(ot.ProductPolynomialEvaluation(collection))
+
+
+def _transformations(bases: list[PolynomialBasis], names: tuple[str, ...]) -> list[ot.Function]:
+    """From the inputs to the bases' variables, and back."""
+    x, t = ([f"{letter}{i}" for i in range(len(bases))] for letter in "xt")
+    forward = [basis._variable.formula(name) for basis, name in zip(bases, x, strict=True)]
+    backward = [_inverse_formula(basis._variable, name) for basis, name in zip(bases, t, strict=True)]
+    return [ot.SymbolicFunction(x, forward), ot.SymbolicFunction(t, backward)]
+
+
+def _inverse_formula(variable: Transform, t: str) -> str:
+    centre, scale = number(variable.centre), number(variable.scale)
+    if variable.kind == "log":
+        return f"{number(variable.origin)} + {centre} * exp({scale} * {t})"
+    return f"{centre} + {scale} * " + (f"sinh({t})" if variable.kind == "asinh" else t)
+
+
+def _family(basis: PolynomialBasis) -> Any:
+    """OpenTURNS' own account of the same polynomials, whose measure is the law of the variable."""
+    law, variable = basis._measure, basis._variable
+    kind = class_name(law), variable.kind
+    if kind == ("Uniform", "identity"):
+        return ot.LegendreFactory()
+    if kind in (("Normal", "identity"), ("LogNormal", "log")):
+        return ot.HermiteFactory()
+    if law.isDiscrete():
+        x, weights = integration_rule(law)
+        measure = finite_law(variable(x[:, 0]), weights)
+    else:
+        measure = ot.CompositeDistribution(ot.SymbolicFunction(["x"], [variable.formula("x")]), law)
+    factory = (
+        getattr(ot, "UniVariateDistributionPolynomialFactory", None)
+        or ot.StandardDistributionPolynomialFactory
+    )
+    return factory(ot.AdaptiveStieltjesAlgorithm(measure))
+
+
+def _training_errors(record: Record, statistics: Statistics) -> tuple[ot.Point, ot.Point]:
+    squares = ((record.y - statistics.model(record.x)) ** 2).sum(axis=0)
+    variances = record.y.var(axis=0)
+    relative: FloatArray = squares / len(record.y) / np.where(variances > 0, variances, 1.0)
+    return ot.Point(np.sqrt(squares) / len(record.y)), ot.Point(relative)

@@ -1,0 +1,79 @@
+import numpy as np
+import openturns as ot
+import pytest
+from numpy.testing import assert_allclose
+
+import otslra
+from otslra.bases._polynomial import polynomial_basis
+
+
+@pytest.mark.parametrize("mixing", [None, np.array([[1.0, 2], [-3, 0.5], [0, 1]])])
+def test_the_whole_expansion_is_the_metamodel(polynomial, indices, mixing):
+    laws = [ot.Uniform(1e9, 3e9), ot.LogNormal(0, 0.3), ot.Gumbel(2, 1), ot.Binomial(5, 0.4), ot.Student(3.0)]
+    offsets = [1, 2] if mixing is None else [1, 2, 3]
+    result = polynomial(ot.JointDistribution(laws), (1, 2), mixing=mixing, offsets=offsets)
+    chaos, x = result.getFunctionalChaosResult(0), result.getInputSample()
+    assert isinstance(chaos, ot.FunctionalChaosResult)
+    assert_allclose(chaos.getMetaModel()(x), result.truth(x), rtol=1e-9)
+    assert chaos.getMetaModel().getInputDescription() == x.getDescription()
+    assert_allclose(chaos.getMetaModel().gradient(x[0]), result.getMetaModel().gradient(x[0]), rtol=1e-4)
+    assert_allclose(chaos.getInverseTransformation()(chaos.getTransformation()(x)), x, atol=1e-12)
+    vector = ot.FunctionalChaosRandomVector(chaos)
+    assert_allclose(vector.getMean(), result.getMean())
+    assert_allclose(vector.getCovariance(), result.getCovariance())
+    sobol = ot.FunctionalChaosSobolIndices(chaos)
+    theirs = [[method(i, 1) for i in range(5)] for method in (sobol.getSobolIndex, sobol.getSobolTotalIndex)]
+    assert_allclose(theirs, indices(result, 1), atol=1e-12)
+
+
+def test_the_declared_basis_is_the_one_used(polynomial):
+    laws = [ot.Normal(2, 3), ot.Beta(2, 3, 0, 5), ot.Uniform(0, 1), ot.Bernoulli(0.3), ot.Dirac(1.0)]
+    result = polynomial(ot.JointDistribution(laws), (2,))
+    chaos = result.getFunctionalChaosResult()
+    t = chaos.getTransformation()(result.getInputSample())
+    for rank, function in zip(chaos.getIndices(), chaos.getReducedBasis(), strict=True):
+        assert_allclose(chaos.getOrthogonalBasis().build(rank)(t), function(t), atol=1e-5)
+
+
+@pytest.mark.parametrize("tolerance", [0.3, 0.03, 0.003])
+def test_the_tolerance_bounds_what_is_left_out(polynomial, law, tolerance):
+    result = polynomial(law, (7,), offsets=[1e6])
+    kept = np.array(result.getFunctionalChaosResult(tolerance).getCoefficients())[1:]
+    lost = np.sqrt(1 - (kept**2).sum() / result.getCovariance()[0, 0])
+    assert 0.8 * tolerance < lost <= tolerance
+
+
+def test_many_inputs_in_any_order(build, terms, indices):
+    law = ot.JointDistribution([ot.Uniform(0, 1 + i) for i in range(40)])
+    order = np.random.default_rng(0).permutation(40).tolist()
+    basis = otslra.ProductBasis(
+        [polynomial_basis(law.getMarginal(i), 6) for i in order], [[i] for i in order]
+    )
+    result = build(law, [(basis, terms(basis, np.random.default_rng(0), 0, 0, 0))])
+    chaos, x = result.getFunctionalChaosResult(), result.getInputSample()
+    assert_allclose(chaos.getMetaModel()(x), result.truth(x))
+    sobol = ot.FunctionalChaosSobolIndices(chaos)
+    assert_allclose([sobol.getSobolIndex(i) for i in (0, 17, 39)], indices(result)[0, [0, 17, 39]])
+
+
+def test_a_constant_has_one_term(polynomial, law):
+    result = polynomial(law, (0,))
+    assert_allclose(result.getFunctionalChaosResult().getCoefficients(), [result.getMean()])
+
+
+def test_refusals(build, terms, polynomial, every_basis, law, resource_map):
+    with pytest.raises(ValueError, match="needs polynomial bases"):
+        every_basis.getFunctionalChaosResult()
+    with pytest.raises(ValueError, match="independent inputs"):
+        polynomial(ot.ClaytonCopula(2.0)).getFunctionalChaosResult()
+    with pytest.raises(ValueError, match="tolerance must be between"):
+        polynomial(law).getFunctionalChaosResult(-1)
+    bases = [otslra.ProductBasis([polynomial_basis(ot.Uniform(1, 2), 2, kind)]) for kind in ("log", None)]
+    result = build(ot.Uniform(1, 2), [(each, terms(each, np.random.default_rng(0))) for each in bases])
+    with pytest.raises(ValueError, match="getMarginal"):
+        result.getFunctionalChaosResult()
+    with pytest.raises(ValueError, match=r"more than 50000 terms.*larger tolerance"):
+        polynomial(ot.Normal(30), counts=(2, 0, 0)).getFunctionalChaosResult(0)
+    resource_map.SetAsUnsignedInteger("LowRankResult-MaximumChaosSize", 10)
+    with pytest.raises(ValueError, match="more than 10 terms"):
+        polynomial(law).getFunctionalChaosResult()

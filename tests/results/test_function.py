@@ -1,0 +1,133 @@
+import copy
+import pickle
+import tracemalloc
+
+import numpy as np
+import openturns as ot
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import otslra
+
+
+@pytest.fixture(params=["every basis", "mixed", "constant"])
+def result(request, every_basis, polynomial, law):
+    if request.param == "mixed":
+        return polynomial(law, (2, 4), mixing=np.array([[1.0, 2], [0, 0], [-3, 0.5]]), offsets=[1, 2, 3])
+    return every_basis if request.param == "every basis" else polynomial(law, (0,))
+
+
+def test_compiled_and_native_values_are_those_of_the_definition(result):
+    x = result.getDistribution().getSample(4200)  # more than one block
+    function, expected = result.getMetaModel(), result.truth(x)
+    assert isinstance(function, ot.Function)
+    assert_allclose(function(x), expected, rtol=1e-12, atol=1e-11)
+    assert_allclose(function(x[5]), expected[5], atol=1e-11)
+    assert isinstance(function(x[5]), ot.Point)
+    for native in (ot.Function(function), result.getNativeMetaModel()):
+        assert_allclose(native(x[:200]), expected[:200], rtol=1e-11, atol=1e-10)
+        assert list(native.getInputDescription()) == list(result.getInputSample().getDescription())
+        assert native(x[:2]).getDescription() == function(x[:2]).getDescription()
+    assert function(x[:2]).getDescription()[0] == "out 0"
+
+
+def test_derivatives_agree_with_differences(result):
+    point = np.array(result.getDistribution().getRealization())
+    steps = 1e-6 * np.eye(len(point))
+    function = result.getMetaModel()
+    gradient = (result.truth(point + steps) - result.truth(point - steps)) / 2e-6
+    hessian = [np.subtract(function.gradient(point + h), function.gradient(point - h)) / 2e-6 for h in steps]
+    for each in (result.getMetaModel(), ot.Function(function), function):
+        assert_allclose(each.gradient(point), gradient, rtol=1e-6, atol=1e-6)
+        assert_allclose(each.hessian(point), hessian, rtol=1e-6, atol=1e-6)
+    assert_allclose(result.getNativeMetaModel().gradient(point), gradient, rtol=1e-5, atol=1e-5)
+    assert_allclose(
+        ot.Function(function).getMarginal(0).gradient(point), gradient[:, :1], rtol=1e-6, atol=1e-6
+    )
+
+
+def test_native_formula_holds_at_high_degree_and_in_high_dimension(polynomial):
+    for dimension, degree in ((2, 30), (200, 1)):
+        result = polynomial(ot.JointDistribution([ot.Uniform(1e9, 2e9)] * dimension), (degree,))
+        x = result.getInputSample()
+        assert_allclose(result.getNativeMetaModel()(x), result.truth(x), rtol=1e-9, atol=1e-11)
+
+
+def test_any_container_is_accepted_and_left_alone(polynomial, law):
+    function = polynomial(law).getMetaModel()
+    x = np.array([[1, 2, 1, 0], [2, 3, 2, 1], [3, 1, 1, -1]])
+    expected = np.array(function(ot.Sample(x.tolist())))
+    frozen = x.astype(float)
+    frozen.setflags(write=False)
+    for each in (x, x.tolist(), x.astype("f4"), frozen, np.asfortranarray(x), np.repeat(x, 2, 0)[::2]):
+        assert_array_equal(function(each), expected)
+    assert_array_equal(frozen, x)
+    assert np.shape(function(ot.Sample(0, 4))) == (0, 1)
+    assert function.getEvaluationCallsNumber() == 21
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [
+        ([1.0, 2.0], "has 2 values"),
+        (np.ones((4, 7)), "transposed"),
+        ([[2, 2, 1, 0], [2, np.nan, 1, 0]], "row 1"),
+        ([[2, 2, 1, 0], [2, 2, 1]], "rows of one length"),
+        ([[2, 1e200, 1, 0]], "overflows"),
+        ([[2, 2, 1, 0]] * 5000 + [[2, 2, -1, 0]], "in 2.*row 5000.*needs x > 0"),
+    ],
+)
+def test_bad_points_are_refused(polynomial, law, points, message):
+    with pytest.raises(ValueError, match=message):
+        polynomial(law).getMetaModel()(points)
+
+
+def test_outside_the_support_it_extrapolates(polynomial, law):
+    result = polynomial(law)
+    x = [[3, 2, 1, 1], [4, 2, 1, 2]]
+    for function in (result.getMetaModel(), result.getNativeMetaModel()):
+        assert_allclose(function(x), result.truth(x))
+        assert function(x[0]) != function(x[1])
+
+
+def test_memory_does_not_grow_with_the_sample(polynomial, law):
+    model = polynomial(law, counts=(2, 100, 0))._model
+    x = np.ones((200_000, 4), "f4")
+    model(x[:10])
+    tracemalloc.start()
+    y = model(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - y.nbytes < 4e6
+
+
+def test_copies_and_marginals_keep_values_and_new_names(every_basis):
+    function, x = every_basis.getMetaModel(), every_basis.getInputSample()
+    function.setOutputDescription(["a", "b"])
+    assert every_basis.getMetaModel().getOutputDescription()[0] == "out 0"
+    for other in (pickle.loads(pickle.dumps(function)), copy.deepcopy(function), copy.copy(function)):
+        assert_array_equal(other(x), function(x))
+        assert list(other(x).getDescription()) == ["a", "b"]
+    swapped = function.getMarginal([1, 0])
+    assert_array_equal(swapped(x), np.array(function(x))[:, ::-1])
+    assert list(swapped.getOutputDescription()) == ["b", "a"]
+    with pytest.raises(IndexError, match="out of range"):
+        function.getMarginal(2)
+
+
+def test_an_evaluation_put_in_by_the_user_is_honoured(polynomial, law):
+    function = polynomial(law).getMetaModel()
+    function.setEvaluation(ot.SymbolicFunction(list("abcd"), ["a + d"]).getEvaluation())
+    assert function([1.0, 2, 3, 4])[0] == copy.deepcopy(function)([1.0, 2, 3, 4])[0] == 5
+
+
+def test_python_callers_never_pay_for_the_formula(polynomial, law):
+    result = polynomial(law)
+    function = result.getMetaModel()
+    function(result.getInputSample())
+    function.gradient([2, 2, 1, 0])
+    str(otslra.LowRankSobolIndices(result))
+    assert not function._built
+    assert not result._built
+    x = result.getInputSample()
+    assert_allclose(ot.MetaModelResult(result).getMetaModel()(x), function(x), atol=1e-11)

@@ -1,0 +1,236 @@
+"""Moments and indices against their definitions, computed on a full grid of Gauss points."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import openturns as ot
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import otslra
+from otslra.bases._polynomial import polynomial_basis
+from otslra.tensor._canonical import CanonicalTensor, Kind, concatenate, constant_tensor
+
+
+def subsets(items):
+    items = list(items)
+    return [u for size in range(len(items) + 1) for u in itertools.combinations(items, size)]
+
+
+def legendre(low, high, size=7):
+    t, w = np.polynomial.legendre.leggauss(size)
+    return (low + (high - low) * (t + 1) / 2)[:, None], w / 2
+
+
+def hermite(mean, sigma, size=7):
+    t, w = np.polynomial.hermite_e.hermegauss(size)
+    return (mean + sigma * t)[:, None], w / w.sum()
+
+
+def rules_of_law(size=7):
+    t, w = hermite(0.1, 0.3, size)
+    return [legendre(1, 3), hermite(2, 0.5), (np.exp(t), w), legendre(-1, 1)]
+
+
+class Grid:
+    """The ANOVA of a function, from one rule per block."""
+
+    def __init__(self, function, rules):
+        shape = [len(w) for _, w in rules]
+        places = np.indices(shape).reshape(len(shape), -1)
+        self.values = function(np.hstack([x[i] for (x, _), i in zip(rules, places, strict=True)]))
+        self.weights = np.prod([w[i] for (_, w), i in zip(rules, places, strict=True)], axis=0)
+        self.mean = self.weights @ self.values
+        centred = self.values - self.mean
+        self.covariance = (centred.T * self.weights) @ centred
+        self.closed, w = {}, self.weights.reshape(*shape, 1)
+        for u in subsets(range(len(shape))):
+            others = tuple(set(range(len(shape))) - set(u))
+            sums, masses = (centred.reshape(*shape, -1) * w).sum(others), w.sum(others)
+            variance = (sums**2 / masses).reshape(-1, len(self.mean)).sum(axis=0)
+            self.closed[u] = variance / np.diag(self.covariance)
+        self.alone = {
+            u: sum((-1) ** (len(u) - len(v)) * self.closed[v] for v in subsets(u)) for u in self.closed
+        }
+
+    def check(self, result, tolerance=1e-10):
+        assert_allclose(result.getMean(), self.mean, rtol=tolerance)
+        assert_allclose(result.getCovariance(), self.covariance, rtol=10 * tolerance)
+        assert_allclose(result.getStandardDeviation(), np.diag(self.covariance) ** 0.5, rtol=tolerance)
+        sobol = otslra.LowRankSobolIndices(result)
+        blocks, alone = sobol.getBlocks(), self.alone
+        for output in range(len(self.mean)):
+            for u in list(alone)[1:]:
+                inputs = [i for b in u for i in blocks[b]]
+                expected = {
+                    sobol.getSobolIndex: alone[u],
+                    sobol.getSobolTotalIndex: sum(alone[v] for v in alone if set(u) <= set(v)),
+                    sobol.getSobolGroupedIndex: self.closed[u],
+                    sobol.getSobolGroupedTotalIndex: sum(alone[v] for v in alone if set(u) & set(v)),
+                }
+                for method, value in expected.items():
+                    assert method(inputs, output) == pytest.approx(value[output], abs=tolerance)
+            shapley = [sum(alone[v][output] / len(v) for v in alone if b in v) for b in range(len(blocks))]
+            assert_allclose(sobol.getBlockShapleyEffects(output), shapley, atol=tolerance)
+
+
+@pytest.mark.parametrize("mixing", [None, np.array([[1.0, 2], [0, 1e-3], [-3, 0.5]])])
+def test_independent_inputs(polynomial, law, mixing):
+    result = polynomial(law, (4, 2), mixing=mixing)
+    grid = Grid(result.truth, rules_of_law())
+    grid.check(result)
+    sobol, shares = otslra.LowRankSobolIndices(result), np.diag(grid.covariance) / np.trace(grid.covariance)
+    total = [1 - grid.closed[tuple(j for j in range(4) if j != i)] @ shares for i in range(4)]
+    assert_allclose(sobol.getAggregatedFirstOrderIndices(), [grid.closed[i,] @ shares for i in range(4)])
+    assert_allclose(sobol.getAggregatedTotalOrderIndices(), total)
+    ranked = sorted((u for u in grid.alone if len(u) > 1), key=lambda u: -grid.alone[u][1])
+    for number in (1, 4, 30):
+        found = sobol.getLargestInteractions(number, 1)
+        assert [tuple(u) for u, _ in found] == ranked[:number]
+        assert_allclose(
+            [value for _, value in found], [grid.alone[u][1] for u in ranked[:number]], atol=1e-12
+        )
+
+
+def test_more_terms_than_one_tile(polynomial, law):
+    result = polynomial(law, (2,), counts=(2, 200, 100))
+    Grid(result.truth, rules_of_law()).check(result)
+
+
+def test_outputs_on_different_kinds_of_basis(build, terms):
+    laws, rng = [ot.Uniform(1, 3), ot.Uniform()], np.random.default_rng(0)
+    first = otslra.ProductBasis(
+        [polynomial_basis(laws[0], 3, "log"), otslra.MultiwaveletBasis(laws[1], 1, 1)]
+    )
+    second = otslra.ProductBasis(
+        [polynomial_basis(laws[0], 2), otslra.PiecewisePolynomialBasis(laws[1], 2, 2)]
+    )
+    result = build(ot.JointDistribution(laws), [(each, terms(each, rng)) for each in (first, second)])
+    (left, w), (right, _) = legendre(-1, 0), legendre(0, 1)
+    Grid(result.truth, [legendre(1, 3, 30), (np.vstack([left, right]), np.tile(w / 2, 2))]).check(result)
+
+
+def dependent_law():
+    correlation = ot.CorrelationMatrix(4)
+    correlation[1, 2] = 0.7
+    laws = [ot.Uniform(1, 3), ot.Normal(2, 0.5), ot.LogNormal(0.1, 0.3), ot.Uniform()]
+    return ot.JointDistribution(laws, ot.NormalCopula(correlation))
+
+
+def dependent_rules():
+    t, w = hermite(0, 1, 9)
+    a, b = np.repeat(t, len(w)), np.tile(t[:, 0], len(w))
+    pair = np.column_stack([2 + 0.5 * a, np.exp(0.1 + 0.3 * (0.7 * a + math.sqrt(0.51) * b))])
+    return [legendre(1, 3), (pair, np.outer(w, w).ravel()), legendre(-1, 1)]
+
+
+@pytest.mark.parametrize("counts", [(2, 3, 2), (2, 30, 2), (1, 0, 0)])
+def test_dependent_inputs(polynomial, counts):
+    result = polynomial(dependent_law(), (3, 2), counts=counts)
+    assert otslra.LowRankSobolIndices(result).getBlocks() == [[0], [1, 2], [3]]
+    Grid(result.truth, dependent_rules()).check(result, 1e-9)
+
+
+def test_dependent_inputs_in_one_group(build, terms):
+    law = dependent_law()
+    bases = [
+        otslra.GroupBasis(law.getMarginal([2, 1]), 2),
+        *(polynomial_basis(law.getMarginal(i), 2) for i in (3, 0)),
+    ]
+    basis = otslra.ProductBasis(bases, [[2, 1], [3], [0]])
+    result = build(law, [(basis, terms(basis, np.random.default_rng(0)))])
+    Grid(result.truth, dependent_rules()).check(result, 1e-9)
+
+
+def test_one_input_of_a_block_is_refused(polynomial):
+    result = polynomial(dependent_law())
+    sobol = otslra.LowRankSobolIndices(result)
+    with pytest.raises(ValueError, match=r"\[1, 2\].*dependent.*getSobolGroupedIndex\(\[1, 2\]\)"):
+        sobol.getSobolIndex(1)
+    with pytest.raises(ValueError, match=r"getSobolGroupedTotalIndex\(\[0, 1, 2\]\)"):
+        sobol.getSobolGroupedTotalIndex([0, 2])
+    with pytest.raises(ValueError, match="getBlockShapleyEffects"):
+        sobol.getShapleyEffects()
+    for method in (sobol.getAggregatedTotalOrderIndices, sobol.getFirstOrderIndicesInterval):
+        with pytest.raises(ValueError, match="dependent"):
+            method()
+    with pytest.raises(ValueError, match=r"Condition on the inputs \[1, 2\]"):
+        result.getConditionalExpectation(2)
+
+
+def test_conditional_expectation(polynomial):
+    result = polynomial(dependent_law(), (3, 2), offsets=[5, 0])
+    rules = dependent_rules()
+    function = result.getConditionalExpectation([3, 0])
+    assert list(function.getInputDescription()) == ["in 3", "in 0"]
+    fixed = [(np.array([[1.5]]), np.ones(1)), rules[1], (np.array([[0.3]]), np.ones(1))]
+    assert_allclose(function([0.3, 1.5]), Grid(result.truth, fixed).mean)
+    assert_allclose(ot.Function(function)([0.3, 1.5]), function([0.3, 1.5]))
+    fixed = [rules[0], (np.array([[2.2, 0.9]]), np.ones(1)), rules[2]]
+    assert_allclose(result.getConditionalExpectation([2, 1])([0.9, 2.2]), Grid(result.truth, fixed).mean)
+
+
+@pytest.mark.parametrize("dependent", [False, True])
+def test_huge_weights_that_cancel(build, polynomial, terms, law, dependent):
+    """Each huge term, real or wave, comes again with the opposite sign and its factors rescaled."""
+    law = dependent_law() if dependent else law
+    plain = polynomial(law)
+    ((basis, tensor),) = plain._model.components
+    huge = terms(basis, np.random.default_rng(5), 0, 20, 5).scaled(1e7)
+
+    def rescaled(part):
+        return replace(part, weights=-part.weights / 3**4, factors=tuple(3 * each for each in part.factors))
+
+    opposite = replace(rescaled(huge), waves=rescaled(huge.waves))
+    result = build(law, [(basis, concatenate([tensor, huge, opposite]))])
+    Grid(plain.truth, dependent_rules() if dependent else rules_of_law()).check(result, 1e-6)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e-30, 0), (1e30, 0), (1e-200, 0), (1, 1e12)])
+def test_magnitudes_and_offsets(build, polynomial, law, indices, scale, shift):
+    plain = polynomial(law)
+    ((basis, tensor),) = plain._model.components
+    result = build(
+        law, [(basis, concatenate([tensor.scaled(scale), constant_tensor(shift, basis._constants)]))]
+    )
+    assert_allclose(result.getStandardDeviation(), scale * np.array(plain.getStandardDeviation()), rtol=1e-13)
+    assert_allclose(indices(result), indices(plain), rtol=1e-12)
+
+
+def test_an_offset_inside_a_product(build, indices):
+    basis = otslra.ProductBasis([otslra.PolynomialBasis(ot.Normal(), 1)] * 2)
+    tensor = CanonicalTensor(
+        np.array([1e8]), (np.array([[1, 1e-8]]), np.array([[1, 2e-8]])), np.array([Kind.PRODUCT])
+    )
+    result = build(ot.Normal(2), [(basis, tensor)])
+    assert_allclose(result.getCovariance(), [[5]], rtol=1e-14)
+    assert_allclose(indices(result), [[0.2, 0.8]] * 2, rtol=1e-14)
+
+
+@pytest.mark.parametrize("mixing", [None, np.zeros((1, 1))])
+def test_a_constant_output_has_no_variance_and_no_indices(build, indices, mixing):
+    law = dependent_law()
+    basis = otslra.ProductBasis([otslra.PiecewisePolynomialBasis(law.getMarginal(i), 1, 3) for i in range(4)])
+    for distribution in (law, ot.JointDistribution([law.getMarginal(i) for i in range(4)])):
+        result = build(distribution, [(basis, constant_tensor(0.1, basis._constants))], mixing)
+        assert result.getStandardDeviation()[0] == 0
+        assert result.getMean()[0] == (0.1 if mixing is None else 0)
+    sobol = otslra.LowRankSobolIndices(result)
+    assert not indices(result).any()
+    assert not np.any([sobol.getShapleyEffects(), sobol.getAggregatedTotalOrderIndices()])
+    assert sobol.getLargestInteractions() == []
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(1, 12), st.integers(0, 3), st.tuples(*[st.integers(0, 3)] * 3))
+def test_indices_are_ordered(polynomial, indices, seed, dimension, degree, counts):
+    result = polynomial(ot.Normal(dimension), (degree,), seed, counts)
+    first, total = indices(result)
+    shapley = np.array(otslra.LowRankSobolIndices(result).getShapleyEffects())
+    assert ((first >= 0) & (first <= total) & (total <= 1)).all()
+    assert ((first - 1e-12 <= shapley) & (shapley <= (first + total) / 2 + 1e-12)).all()
+    assert shapley.sum() == pytest.approx(1 if degree else 0, abs=1e-12)
