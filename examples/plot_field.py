@@ -29,7 +29,7 @@ def heights(sample):
     return height + limit * times + delay * (speed - limit) * (1 - np.exp(-times / delay))
 
 
-X = distribution.getSample(150)
+X = distribution.getSample(80)
 algo = otslra.SparseLowRankAlgorithm(X, heights(X), distribution)
 algo.run()
 result = algo.getResult()

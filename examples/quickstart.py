@@ -30,7 +30,7 @@ print(result)
 metamodel = result.getMetaModel()
 X_test = distribution.getSample(1000)
 q2 = ot.MetaModelValidation(wing.model(X_test), metamodel(X_test)).computeR2Score()[0]
-print(f"\nQ2 on 1000 new runs: {q2:.8f}\n")
+print(f"\nQ2 on 1000 new runs: {q2:.10f}\n")
 
 # %%
 # The Sobol' indices come from the metamodel's coefficients, with no sampling.

@@ -7,6 +7,7 @@ import openturns as ot
 import pytest
 
 import otslra
+from otslra._settings import register
 
 
 @pytest.fixture(autouse=True)
@@ -49,8 +50,15 @@ def indices():
     return read
 
 
+@pytest.fixture(scope="session")
+def reset_resource_map():
+    """Erases a plugin's keys too. It was called ``Reload`` in OpenTURNS 1.25."""
+    return getattr(ot.ResourceMap, "Reset", None) or ot.ResourceMap.Reload
+
+
 @pytest.fixture
-def resource_map():
+def resource_map(reset_resource_map):
     """``ot.ResourceMap``, put back to its defaults afterwards."""
     yield ot.ResourceMap
-    ot.ResourceMap.Reset()
+    reset_resource_map()
+    register()

@@ -100,9 +100,11 @@ def test_named_columns_in_the_wrong_order(algorithm, product):
         algorithm(pd.DataFrame(product.x, columns=["b", "a", "c"]), product.y, distribution)
 
 
-def test_defaults_come_from_the_resource_map_and_survive_its_reset(algorithm, product, resource_map):
+def test_defaults_come_from_the_resource_map_and_survive_its_reset(
+    algorithm, product, resource_map, reset_resource_map
+):
     assert algorithm(product.x, product.y).getFoldsNumber() == 5
     resource_map.SetAsUnsignedInteger("LowRankAlgorithm-DefaultFoldsNumber", 7)
     assert algorithm(product.x, product.y).getFoldsNumber() == 7
-    resource_map.Reset()
+    reset_resource_map()
     assert algorithm(product.x, product.y).getFoldsNumber() == 5
