@@ -152,7 +152,7 @@ class _Features:
         for flat, each in zip(self.flat, factors, strict=True):
             for factor, constant in zip(each, self._basis._constants, strict=True):
                 flat[varying(factor, constant)] = False
-        counts = [np.count_nonzero(~flat) for flat in self.flat]
+        counts = [int(np.count_nonzero(~flat)) for flat in self.flat]
         terms, products = counts[0] + 2 * sum(counts[1:]), math.prod(map(len, self._basis._constants))
         self.size = min(terms, products)
         self._factors = None

@@ -39,8 +39,8 @@ def chaos_result(record: Record, statistics: Statistics, tolerance: float) -> ot
         to_sample(record.x, record.input_names),
         to_sample(record.y, record.output_names),
         record.distribution,
-        *_transformations(bases, record.input_names),
-        ot.OrthogonalProductPolynomialFactory([_family(basis) for basis in bases]),
+        *_transformations(bases),
+        _factory(bases),
         ot.Indices([ranks[row] for row in rows]),
         to_sample(values[rows], record.output_names),
         [_product([polynomials[i][j] for i, j in enumerate(indices[row])]) for row in rows],
@@ -132,26 +132,41 @@ def _product(polynomials: list[ot.UniVariatePolynomial]) -> ot.Function:
     return ot.Function(ot.ProductPolynomialEvaluation(collection))
 
 
-def _transformations(bases: list[PolynomialBasis], names: tuple[str, ...]) -> list[ot.Function]:
+def _transformations(bases: list[PolynomialBasis]) -> tuple[ot.Function, ot.Function]:
     """From the inputs to the bases' variables, and back."""
     x, t = ([f"{letter}{i}" for i in range(len(bases))] for letter in "xt")
-    forward = [basis._variable.formula(name) for basis, name in zip(bases, x, strict=True)]
-    backward = [_inverse_formula(basis._variable, name) for basis, name in zip(bases, t, strict=True)]
-    return [ot.SymbolicFunction(x, forward), ot.SymbolicFunction(t, backward)]
+    variables = [basis._variable for basis in bases]
+    smooth, inverse = zip(*map(_formulas, variables, x, t), strict=True)
+    forward = ot.SymbolicFunction(x, smooth)
+    accurate = [variable.formula(name) for variable, name in zip(variables, x, strict=True)]
+    forward.setEvaluation(ot.SymbolicFunction(x, accurate).getEvaluation())
+    return forward, ot.SymbolicFunction(t, inverse)
 
 
-def _inverse_formula(variable: Transform, t: str) -> str:
+def _formulas(variable: Transform, x: str, t: str) -> tuple[str, str]:
+    """t(x) in a form that OpenTURNS can differentiate, and x(t)."""
     centre, scale = number(variable.centre), number(variable.scale)
     if variable.kind == "log":
-        return f"{number(variable.origin)} + {centre} * exp({scale} * {t})"
-    return f"{centre} + {scale} * " + (f"sinh({t})" if variable.kind == "asinh" else t)
+        return variable.formula(x), f"{number(variable.origin)} + {centre} * exp({scale} * {t})"
+    if variable.kind == "asinh":
+        return f"asinh(({x} - {centre}) / {scale})", f"{centre} + {scale} * sinh({t})"
+    return variable.formula(x), f"{centre} + {scale} * {t}"
+
+
+def _factory(bases: list[PolynomialBasis]) -> Any:
+    families, order = [_family(basis) for basis in bases], ot.LinearEnumerateFunction(len(bases))
+    if all(family.getMeasure().isContinuous() for family in families):
+        return ot.OrthogonalProductPolynomialFactory(families, order)
+    # That class bounds the enumeration for a discrete law, which the linear one does not implement.
+    functions = [ot.OrthogonalUniVariatePolynomialFunctionFactory(family) for family in families]
+    return ot.OrthogonalProductFunctionFactory(functions, order)
 
 
 def _family(basis: PolynomialBasis) -> Any:
     """OpenTURNS' own account of the same polynomials, whose measure is the law of the variable."""
     law, variable = basis._measure, basis._variable
     kind = class_name(law), variable.kind
-    if kind == ("Uniform", "identity"):
+    if kind == ("Uniform", "identity") or basis.getSize() == 1:  # every family starts with 1
         return ot.LegendreFactory()
     if kind in (("Normal", "identity"), ("LogNormal", "log")):
         return ot.HermiteFactory()
@@ -159,7 +174,7 @@ def _family(basis: PolynomialBasis) -> Any:
         x, weights = integration_rule(law)
         measure = finite_law(variable(x[:, 0]), weights)
     else:
-        measure = ot.CompositeDistribution(ot.SymbolicFunction(["x"], [variable.formula("x")]), law)
+        measure = ot.CompositeDistribution(_transformations([basis])[0], law)
     factory = (
         getattr(ot, "UniVariateDistributionPolynomialFactory", None)
         or ot.StandardDistributionPolynomialFactory

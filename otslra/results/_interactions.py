@@ -21,6 +21,7 @@ def largest_interactions(
     order = [int(b) for b in np.argsort(-shared, kind="stable") if shared[b] > floor]
     found: list[tuple[float, tuple[int, ...]]] = []  # a heap: the least of the best comes first
     # Each entry: a bound on a set of positions in ``order``, on its later siblings and on their supersets.
+    waiting: list[tuple[float, tuple[int, ...], float]]
     waiting = [(-shared[order[j]], (j - 1, j), shared[order[j - 1]]) for j in range(1, len(order))]
     heapq.heapify(waiting)
     for _ in range(_BUDGET):

@@ -83,7 +83,7 @@ class Statistics:
         for c, (basis, tensor) in enumerate(self.model.components):
             groups = [[inputs.index(i) for i in basis._groups[k]] for k in kept]
             weights = self._integrated_weights(c, others)
-            factors = [tuple(part.factors[k] for k in kept) for part in parts(tensor)]
+            factors: list[Any] = [tuple(part.factors[k] for k in kept) for part in parts(tensor)]
             waves = Waves(weights[1], factors[1]) if len(weights) > 1 else None
             reduced = CanonicalTensor(weights[0], factors[0], tensor.kinds, waves)
             components.append((ProductBasis([basis._bases[k] for k in kept], groups), reduced))

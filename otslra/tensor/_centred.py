@@ -83,10 +83,9 @@ def spreads_in_basis(factor: Any, constant: FloatArray, means: Any) -> Any:
 
 def triangular_root(chunks: Iterable[FloatArray]) -> FloatArray:
     """T with ``T.T @ T == A.T @ A``, where A stacks the chunks, without ever forming that product."""
-    root = None
+    root: Any = None
     for chunk in chunks:
         root = np.linalg.qr(chunk if root is None else np.vstack([root, chunk]), mode="r")
-    assert root is not None
     return root
 
 

@@ -47,7 +47,7 @@ class Evaluator:
                 columns = np.ascontiguousarray(tensor.waves.factors[k].T, dtype=complex)
                 self._wave_factors.append((k, columns.view(float)))
         #: The groups that the function depends on.
-        self.groups = sorted({each[0] for each in (*self._factors, *self._wave_factors)})
+        self.groups = sorted({k for k, _, _ in self._factors} | {k for k, _ in self._wave_factors})
         #: How many numbers each point keeps in use.
         self.width = max(len(self._weights), 2 * len(self._wave_weights))
 

@@ -25,9 +25,9 @@ def _tails(factors: Sequence[Any]) -> list[Any]:
     for factor in factors[:0:-1]:
         tail = row_products([factor, tails[-1]])
         complex_rows = np.flatnonzero(tail.imag.any(axis=1))
-        rows = np.vstack([tail.real, tail.imag[complex_rows]])
+        rows: Any = np.vstack([tail.real, tail.imag[complex_rows]])
         if rows.shape[1] > len(rows):
-            rows = np.linalg.qr(rows.T, mode="r").T
+            rows = np.transpose(np.linalg.qr(rows.T, mode="r"))
             tail = rows[: len(tail)].astype(tail.dtype)
             if len(complex_rows):
                 tail[complex_rows] += 1j * rows[len(tail) :]
