@@ -15,10 +15,10 @@ from otslra._outputs import measure, principal_components
 from otslra._plausibility import check_inputs
 from otslra._progress import Monitor
 from otslra._record import Record
-from otslra._runs import Runs, find_copies
+from otslra._runs import Runs, find_copies, identifiable, reachable
 from otslra._settings import setting
 from otslra._threads import one_blas_thread
-from otslra._types import FloatArray
+from otslra._types import FloatArray, IntArray
 from otslra.bases._laws import infer_distribution, marginals
 from otslra.bases._product import ProductBasis
 from otslra.fitting._folds import relative_error, split
@@ -88,12 +88,10 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
         Random choices are drawn from :class:`openturns.RandomGenerator`: its seed makes a run repeatable,
         whatever the number of jobs. A run that fails or is interrupted leaves the algorithm as it was.
         """
-        used = np.flatnonzero(self._weights / self._weights.max())
+        used, points = self._checked_points()
         x, y, weights = self._x[used], self._y[used], self._weights[used]
         relative = weights / weights.max()
-        strict = setting("LowRankAlgorithm-CheckDistribution") and not self._inferred
         with one_blas_thread():
-            points = check_inputs(x, relative, used, marginals(self._distribution), self._input_names, strict)
             with Monitor(self._progress_callback, self._stop_callback, self._show_progress) as monitor:
                 fitted, held_out = self._fit(points, y, relative, monitor)
             errors = None if held_out is None else _errors(y, held_out, relative)
@@ -115,6 +113,24 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
             self._result = LowRankResult(record)
         if errors is not None:
             _warn_of_poor_fit(errors, self._output_names)
+
+    def _checked_points(self) -> tuple[IntArray, FloatArray]:
+        """The rows that take part in the fit, and their inputs, moved onto the support."""
+        weights = self._weights / self._weights.max()
+        rows, laws = np.flatnonzero(weights), marginals(self._distribution)
+        strict = setting("LowRankAlgorithm-CheckDistribution") and not self._inferred
+        points = check_inputs(self._x[rows], weights[rows], rows, laws, self._input_names, strict)
+        kept = reachable(points, laws, self._basis)
+        if not kept.all():
+            cause = (
+                f"Rows {listing(rows[~kept])} of inputSample lie at the end of an input's support, where its "
+                "basis in log x is not defined"
+            )
+            remedy = "To use them, give that input a PolynomialBasis with transform='identity'."
+            if kept.sum() < _checks.MINIMUM_RUNS:
+                raise ValueError(f"{cause}, and too few points remain. {remedy}")
+            warn(f"{cause}, so they are left out. {remedy}")
+        return rows[kept], points[kept]
 
     def _fit(
         self, x: FloatArray, y: FloatArray, weights: FloatArray, monitor: Monitor
@@ -139,7 +155,7 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
             x=x[merger.first],
             weights=weights,
             distribution=self._distribution,
-            basis=self._basis,
+            basis=None if self._basis is None else identifiable(self._basis, x),
             shared_basis=principal is not None,
             maximum_rank=self._maximum_rank,
             folds=min(self._folds, size),

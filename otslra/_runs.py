@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import openturns as ot
 
-from otslra._types import FloatArray, IntArray
-from otslra.bases._laws import marginals
+from otslra._types import BoolArray, FloatArray, IntArray
+from otslra.bases._laws import marginals, support
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
 
@@ -26,8 +26,34 @@ class Runs:
     folds: int  # 0 without cross validation
 
     def polynomials(self, degree: int) -> ProductBasis:
-        """Each input's polynomials, up to ``degree`` or as far as its law allows."""
-        return ProductBasis([polynomial_basis(law, degree) for law in marginals(self.distribution)])
+        """Each input's polynomials, up to ``degree`` or as far as its law and its distinct values allow."""
+        bases = [polynomial_basis(law, degree) for law in marginals(self.distribution)]
+        return identifiable(ProductBasis(bases), self.x)
+
+
+def identifiable(basis: ProductBasis, x: FloatArray) -> ProductBasis:
+    """The basis without the degrees that the runs cannot tell from lower ones: n levels fix n polynomials."""
+    bases = [
+        each._truncated(min(len(np.unique(x[:, group[0]])), each.getSize())) if len(group) == 1 else each
+        for each, group in zip(basis._bases, basis._groups, strict=True)
+    ]
+    return ProductBasis(bases, basis._groups)
+
+
+def reachable(x: FloatArray, laws: list[ot.Distribution], basis: ProductBasis | None) -> BoolArray:
+    """The rows at which the bases have values. One in log x has none at 0, the end of its support."""
+    given = {} if basis is None else dict(zip(basis._groups, basis._bases, strict=True))
+    kept = np.ones(len(x), dtype=bool)
+    for k, law in enumerate(laws):
+        for bound in support(law):
+            on_bound = x[:, k] == bound
+            if on_bound.any():
+                each = given[k,] if (k,) in given else polynomial_basis(law, 1)
+                try:
+                    each._values(np.array([[bound]]))
+                except ValueError:
+                    kept &= ~on_bound
+    return kept
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,21 @@ def test_points_on_bounds_where_the_density_is_zero(fit, check, product_statisti
     check(fit(x, x.prod(axis=1), distribution), *truth)
 
 
-@pytest.mark.parametrize("levels", [2, 3, 4])
-def test_grid_with_few_levels(fit, check, levels):
+def test_a_point_where_the_logarithm_is_undefined_is_left_out(fit, check):
+    law = ot.LogNormal(0, 0.3)
+    x = np.append(law.getSample(60), 0.0)
+    with pytest.warns(otslra.OtslraWarning, match="Rows 60 .* left out"):
+        result = fit(x, x, law)
+    check(result, law.getMean()[0], law.getCovariance()[0, 0], [[1], [1]], 1e-4)
+
+
+@pytest.mark.parametrize(("levels", "degree"), [(2, None), (3, None), (4, None), (3, 6)])
+def test_grid_with_few_levels(fit, check, levels, degree):
     """Polynomials of higher degree than a grid can tell apart must stay out of the model."""
     dimension = 5 if levels == 2 else 3
     x = np.array(list(itertools.product(np.linspace(-1, 1, levels), repeat=dimension)))
-    result = fit(x, (2 + x[:, 0]) * (1 + x[:, 1] / 2), ot.JointDistribution([ot.Uniform()] * dimension))
+    distribution = ot.JointDistribution([ot.Uniform()] * dimension)
+    result = fit(x, (2 + x[:, 0]) * (1 + x[:, 1] / 2), distribution, degree)
     truth = np.zeros((2, dimension))
     truth[:, :2] = [[12 / 25], [13 / 25]]
     check(result, 2.0, 25 / 36, truth)
