@@ -30,7 +30,7 @@ def _onto_support(column: FloatArray, law: ot.Distribution) -> tuple[FloatArray,
         )
         nearest = parts[np.abs(parts - column).argmin(axis=0), np.arange(len(column))]
     elif law.isDiscrete():
-        if law.isIntegral():
+        if law.isIntegral() and class_name(law) != "Dirac":  # OpenTURNS 1.25 calls any Dirac integral
             nearest = np.round(nearest)
             possible = np.ravel(law.computePDF(nearest[:, None])) > 0
         else:
