@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from otslra._arguments import as_array, as_indices, to_sample
+from otslra._arguments import as_array, as_indices
 from otslra._types import FloatArray
 from otslra.results._model import Model
 from otslra.results._native import native_function
@@ -31,6 +32,15 @@ class Deferred:
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         self.__dict__["this"] = self._build().this
         return self.__dict__["this"]
+
+
+def _storage_of(sample: ot.Sample) -> FloatArray:
+    """A writable view of a new sample that nothing shares yet.
+
+    Converting an array instead doubles the output's memory, and adds half to a sparse model's time.
+    """
+    layout = sample.__array_interface__
+    return np.asarray(SimpleNamespace(__array_interface__={**layout, "data": (layout["data"][0], False)}))
 
 
 class _Derivatives:
@@ -86,9 +96,14 @@ class LowRankFunction(Deferred, ot.Function):
         if self._replaced or len(arguments) != 1 or isinstance(arguments[0], ot.Field):
             return super().__call__(*arguments)
         x = self._read(arguments[0])
-        y = self._model(np.atleast_2d(x))
-        self._calls += len(y)
-        return ot.Point(y[0].tolist()) if x.ndim == 1 else to_sample(y, self.getOutputDescription())
+        self._calls += 1 if x.ndim == 1 else len(x)
+        if x.ndim == 1:
+            return ot.Point(self._model(x[None])[0].tolist())
+        y = ot.Sample(len(x), self.getOutputDimension())
+        y.setDescription(self.getOutputDescription())
+        if len(x):
+            self._model(x, _storage_of(y))
+        return y
 
     def _read(self, points: Any) -> Any:
         """A point or a sample as a real array, with no copy if it already is one."""

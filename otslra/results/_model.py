@@ -16,9 +16,8 @@ from otslra.bases._product import ProductBasis
 from otslra.tensor import _evaluation
 from otslra.tensor._canonical import CanonicalTensor
 
-_CACHE = 2**15  # numbers in a block's array of products
 _MEMORY = 2**22  # numbers in a block's basis values or outputs
-_BLOCK = 4096  # points
+_BLOCK = 8000  # points
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,9 @@ class Model:
         functions = max(sum(map(len, basis._constants)) for basis, _ in self.components)
         return int(np.clip(_MEMORY // max(functions, len(self.offsets)), 16, _BLOCK))
 
-    def __call__(self, x: Any) -> FloatArray:
+    def __call__(self, x: Any, out: FloatArray | None = None) -> FloatArray:
         """The outputs at the rows of a real array of any type and layout, one block at a time."""
-        y = np.empty((len(x), len(self.offsets)))
+        y = np.empty((len(x), len(self.offsets))) if out is None else out
         for start in range(0, len(x), self._block_size):
             block = slice(start, start + self._block_size)
             try:
@@ -88,18 +87,11 @@ class Model:
         return y
 
     def _component(self, index: int, columns: FloatArray) -> FloatArray:
-        basis, evaluator, points = self.components[index][0], self.evaluators[index], columns.shape[1]
-        values = {
-            k: self._on_group(basis._bases[k]._values, basis._groups[k], columns) for k in evaluator.groups
-        }
-        step = max(_CACHE // max(evaluator.width, 1), 64)
-        if points <= step:
-            return evaluator(values, points)
-        result = np.empty(points)
-        for start in range(0, points, step):
-            cut = slice(start, start + step)
-            result[cut] = evaluator({k: phi[:, cut] for k, phi in values.items()}, len(result[cut]))
-        return result
+        basis, evaluator = self.components[index][0], self.evaluators[index]
+        values = (
+            self._on_group(basis._bases[k]._values, basis._groups[k], columns) for k in evaluator.groups
+        )
+        return evaluator(values, columns.shape[1])
 
     def _on_group(
         self, method: Callable[[FloatArray], Any], group: Sequence[int], columns: FloatArray

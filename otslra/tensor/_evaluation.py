@@ -1,13 +1,15 @@
 """Values and derivatives of a canonical tensor."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from otslra._jit import kernel
 from otslra._types import FloatArray, IntArray
 from otslra.tensor._canonical import CanonicalTensor, Waves
+from otslra.tensor._multiply import Multiplier, multiplier
+
+_CACHE = 2**16  # products of factors kept at once
 
 #: A group's basis at one point: values (functions), first (inputs, functions) and second derivatives.
 Jet = tuple[FloatArray, FloatArray, FloatArray]
@@ -23,46 +25,49 @@ def varying(factor: Any, constant: FloatArray) -> IntArray:
     return np.flatnonzero((factor != constant).any(axis=1))
 
 
-@kernel
-def _multiply_rows(products: FloatArray, rows: IntArray, factors: FloatArray) -> None:
-    for i in range(len(rows)):
-        product, factor = products[rows[i]], factors[i]
-        for n in range(len(product)):
-            product[n] *= factor[n]
-
-
 class Evaluator:
     """Evaluates a tensor on a block of points, and spends nothing on the factors that are 1."""
 
     def __init__(self, tensor: CanonicalTensor, constants: Sequence[FloatArray]) -> None:
         self._weights = np.ascontiguousarray(tensor.weights)  # one layout, so one rounding
         self._wave_weights = np.array(tensor.waves.weights if tensor.waves else (), complex)
-        self._factors: list[tuple[int, IntArray, FloatArray]] = []
-        self._wave_factors: list[tuple[int, FloatArray]] = []
+        self._factors: dict[int, Multiplier] = {}
+        self._wave_factors: dict[int, FloatArray] = {}
         for k, constant in enumerate(constants):
             if len(rows := varying(tensor.factors[k], constant)):
-                self._factors.append((k, rows, np.ascontiguousarray(tensor.factors[k][rows])))
+                self._factors[k] = multiplier(tensor.factors[k], rows)
             if tensor.waves and len(varying(tensor.waves.factors[k], constant)):
                 # Real and imaginary parts side by side: a real matrix product then gives complex values.
                 columns = np.ascontiguousarray(tensor.waves.factors[k].T, dtype=complex)
-                self._wave_factors.append((k, columns.view(float)))
+                self._wave_factors[k] = columns.view(float)
         #: The groups that the function depends on.
-        self.groups = sorted({k for k, _, _ in self._factors} | {k for k, _ in self._wave_factors})
-        #: How many numbers each point keeps in use.
-        self.width = max(len(self._weights), 2 * len(self._wave_weights))
+        self.groups = sorted(self._factors.keys() | self._wave_factors.keys())
+        self._step = max(_CACHE // max(len(self._weights), 2 * len(self._wave_weights), 1), 64)
 
-    def __call__(self, values: Mapping[int, FloatArray], points: int) -> FloatArray:
-        """``values[k]``, of shape (functions, points), is needed for each k of ``groups``."""
-        products = np.ones((len(self._weights), points))
-        for k, rows, factor in self._factors:
-            _multiply_rows(products, rows, factor @ values[k])
-        result = self._weights @ products
-        if len(self._wave_weights):
-            waves = np.ones((points, len(self._wave_weights)), complex)
-            for k, columns in self._wave_factors:
-                waves *= (values[k].T @ columns).view(complex)
-            result += (waves @ self._wave_weights).real
+    def __call__(self, values: Iterable[FloatArray], points: int) -> FloatArray:
+        """``values`` gives the basis of each of ``groups`` in turn, of shape (functions, points).
+
+        With few terms each is used and dropped before the next is asked for, so it never leaves the cache.
+        With many, it is their products that must stay there, so the points are taken in slices.
+        """
+        if points <= self._step:
+            return self._slice(values, points)
+        values, result = list(values), np.empty(points)
+        for start in range(0, points, self._step):
+            cut = slice(start, start + self._step)
+            result[cut] = self._slice((phi[:, cut] for phi in values), len(result[cut]))
         return result
+
+    def _slice(self, values: Iterable[FloatArray], points: int) -> FloatArray:
+        products = np.ones((len(self._weights), points))
+        waves = np.ones((points, len(self._wave_weights)), complex)
+        for k, phi in zip(self.groups, values, strict=True):
+            if k in self._factors:
+                self._factors[k](products, phi)
+            if k in self._wave_factors:
+                waves *= (phi.T @ self._wave_factors[k]).view(complex)
+        result = self._weights @ products
+        return result + (waves @ self._wave_weights).real if waves.size else result
 
 
 def products_around(values: Any) -> tuple[Any, Any]:

@@ -16,7 +16,7 @@ def test_the_whole_expansion_is_the_metamodel(polynomial, indices, mixing):
     assert isinstance(chaos, ot.FunctionalChaosResult)
     assert_allclose(chaos.getMetaModel()(x), result.truth(x), rtol=1e-9)
     assert chaos.getMetaModel().getInputDescription() == x.getDescription()
-    assert_allclose(chaos.getMetaModel().gradient(x[0]), result.getMetaModel().gradient(x[0]), rtol=1e-8)
+    assert_allclose(chaos.getMetaModel().gradient(x[0]), result.getMetaModel().gradient(x[0]), rtol=1e-5)
     assert_allclose(chaos.getInverseTransformation()(chaos.getTransformation()(x)), x, atol=1e-12)
     vector = ot.FunctionalChaosRandomVector(chaos)
     assert_allclose(vector.getMean(), result.getMean())

@@ -18,7 +18,7 @@ def result(request, every_basis, polynomial, law):
 
 
 def test_compiled_and_native_values_are_those_of_the_definition(result):
-    x = result.getDistribution().getSample(4200)  # more than one block
+    x = result.getDistribution().getSample(8200)  # more than one block
     function, expected = result.getMetaModel(), result.truth(x)
     assert isinstance(function, ot.Function)
     assert_allclose(function(x), expected, rtol=1e-12, atol=1e-11)
@@ -53,6 +53,21 @@ def test_native_formula_holds_at_high_degree_and_in_high_dimension(polynomial):
         assert_allclose(result.getNativeMetaModel()(x), result.truth(x), rtol=1e-9, atol=1e-11)
 
 
+@pytest.mark.parametrize("counts", [(1, 0, 0), (30, 0, 0), (2, 300, 70)])
+def test_few_sparse_or_many_terms(polynomial, law, counts):
+    result, x = polynomial(law, (14,), counts=counts), law.getSample(700)
+    assert_allclose(result.getMetaModel()(x), result.truth(x), rtol=1e-10)
+
+
+def test_returned_samples_are_independent(polynomial, law):
+    function = polynomial(law).getMetaModel()
+    first = function(law.getSample(5))
+    kept = np.array(first)
+    function(law.getSample(5))
+    assert_array_equal(first, kept)
+    assert not np.any(ot.Sample(5, 1))
+
+
 def test_any_container_is_accepted_and_left_alone(polynomial, law):
     function = polynomial(law).getMetaModel()
     x = np.array([[1, 2, 1, 0], [2, 3, 2, 1], [3, 1, 1, -1]])
@@ -74,7 +89,7 @@ def test_any_container_is_accepted_and_left_alone(polynomial, law):
         ([[2, 2, 1, 0], [2, np.nan, 1, 0]], "row 1"),
         ([[2, 2, 1, 0], [2, 2, 1]], "rows of one length"),
         ([[2, 1e200, 1, 0]], "overflows"),
-        ([[2, 2, 1, 0]] * 5000 + [[2, 2, -1, 0]], "in 2.*row 5000.*needs x > 0"),
+        ([[2, 2, 1, 0]] * 9000 + [[2, 2, -1, 0]], "in 2.*row 9000.*needs x > 0"),
     ],
 )
 def test_bad_points_are_refused(polynomial, law, points, message):

@@ -1,0 +1,144 @@
+"""The cost of evaluating a metamodel and of its indices, against peers, in CPU time on one thread.
+
+The metamodels have random coefficients, so that their size is the stated one whatever a fit would choose.
+Needs the benchmark extra. Run it with OMP_NUM_THREADS=1 OPENTURNS_NUM_THREADS=1; it takes a minute and 2 GB.
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+
+import numpy as np
+import openturns as ot
+
+import otslra
+from otslra._record import Component, Record
+from otslra.tensor._canonical import CanonicalTensor, Kind
+
+DEGREE = 10
+
+
+def make_record(dimension, rank, remainder=0, additive=False):
+    rng = np.random.default_rng(0)
+    kinds = [Kind.PRODUCT] * rank + [Kind.ADDITIVE] * (dimension * additive) + [Kind.REMAINDER] * remainder
+    kinds = np.array(kinds)
+    factors = rng.normal(size=(dimension, len(kinds), DEGREE + 1)) * 0.3 ** np.arange(DEGREE + 1)
+    factors[:, :, 0] = 1
+    if additive:
+        factors[:, kinds == Kind.ADDITIVE, 1:] *= np.eye(dimension)[:, :, None]
+    tensor = CanonicalTensor(rng.normal(size=len(kinds)), tuple(factors), kinds)
+    basis = otslra.ProductBasis([otslra.PolynomialBasis(ot.Uniform(), DEGREE) for _ in range(dimension)])
+    x = rng.uniform(-1, 1, (200, dimension))
+    return Record(
+        algorithm="Random",
+        x=x,
+        y=tensor(basis._values(x))[:, None],
+        weights=np.ones(len(x)),
+        input_names=tuple(f"x{i}" for i in range(dimension)),
+        output_names=("y",),
+        distribution=ot.Distribution(ot.JointDistribution([ot.Uniform()] * dimension)),
+        inferred=False,
+        components=(Component(basis, tensor, (), np.empty(0), ""),),
+        mixing=None,
+        offsets=np.zeros(1),
+        held_out=None,
+        errors=None,
+    )
+
+
+def timed(function, *arguments, repeats=5):
+    """The least CPU time of a call."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function(*arguments)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def linear_combination(tensor, dimension):
+    """The same function from OpenTURNS' products of polynomials."""
+    powers = np.zeros((DEGREE + 1, DEGREE + 1))
+    for j in range(DEGREE + 1):
+        powers[j, : j + 1] = ot.LegendreFactory().build(j).getCoefficients()
+    terms = []
+    for r in range(tensor.getTermsNumber()):
+        factors = ot.PolynomialCollection()
+        for k in range(dimension):
+            factors.add(ot.UniVariatePolynomial(np.array(tensor.getCoefficients(r, k)) @ powers))
+        terms.append(ot.Function(ot.ProductPolynomialEvaluation(factors)))
+    return ot.LinearCombinationFunction(terms, tensor.getWeights())
+
+
+def compare(title, function, peer_name, peer, sample):
+    turns = [[timed(each, sample, repeats=1) for each in (function, peer)] for _ in range(9)]
+    ours, theirs = 1e6 * np.median(turns, axis=0) / len(sample)
+    print(f"{title}: {ours:.2f} us a point, {peer_name} {theirs:.2f} us, ratio {theirs / ours:.1f}")
+    inside = 1e6 * timed(ot.Function(function), sample[:2000]) / 2000
+    print(f"  called by OpenTURNS' own algorithms: {inside:.0f} us a point")
+
+
+def evaluation():
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    result = otslra.LowRankResult(make_record(10, 5))
+    sample = result.getDistribution().getSample(200_000)
+    function, native = result.getMetaModel(), linear_combination(result.getTensor(), 10)
+    np.testing.assert_allclose(function(sample[:100]), native(sample[:100]), atol=1e-9)
+    compare("10 inputs, rank 5, degree 10", function, "ProductPolynomialEvaluation", native, sample)
+
+    record = make_record(10, 5, remainder=200)
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(10), nu=2.5)
+    for name, each in (("Matern", kernel), ("RBF", kernels.ConstantKernel() * kernels.RBF(np.ones(10)))):
+        process = GaussianProcessRegressor(each, optimizer=None).fit(record.x, record.y)
+        function = otslra.LowRankResult(record).getMetaModel()
+        compare(
+            "With 200 dense terms",
+            function,
+            f"scikit-learn's {name}",
+            process.predict,
+            np.array(sample[:20_000]),
+        )
+
+
+def indices():
+    def every_index(record):
+        sobol = otslra.LowRankSobolIndices(otslra.LowRankResult(record))
+        return [(sobol.getSobolIndex(i), sobol.getSobolTotalIndex(i)) for i in range(len(record.input_names))]
+
+    for dimension, additive in ((100, False), (200, False), (400, False), (100, True), (400, True)):
+        record = make_record(dimension, 10, additive=additive)
+        function, sample = otslra.LowRankResult(record).getMetaModel(), record.distribution.getSample(10_000)
+        ours, theirs = 1e3 * timed(every_index, record), 1e3 * timed(function, sample)
+        title = f"{dimension} inputs, rank 10{' and an additive part' * additive}"
+        print(f"{title}: all indices {ours:.1f} ms, 10,000 points {theirs:.1f} ms, ratio {theirs / ours:.1f}")
+
+
+def memory(points=10**7):
+    """In a process of its own, whose peak then belongs to this call."""
+    import resource
+
+    def peak():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            2**20 if sys.platform == "darwin" else 2**10
+        )
+
+    function = otslra.LowRankResult(make_record(10, 5, remainder=200)).getMetaModel()
+    function(np.zeros((10, 10)))
+    sample = ot.Sample(points, [0.3] * 10)
+    before = peak()
+    output = function(sample)
+    extra = peak() - before - 8 * len(output) / 2**20
+    print(f"{points:,} points, with 200 dense terms: {extra:.0f} MB beyond the input and the output")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["evaluation", "indices", "memory"])
+    if part := parser.parse_args().part:
+        globals()[part]()
+    else:
+        subprocess.run([sys.executable, __file__, "memory"], check=True)
+        evaluation()
+        indices()
