@@ -2,6 +2,7 @@
 
 from otslra._arguments import OtslraWarning
 from otslra._greedy_algorithm import GreedyRankOneAlgorithm
+from otslra._legacy import TensorApproximationAlgorithm
 from otslra._sparse_algorithm import SparseLowRankAlgorithm
 from otslra.bases._function import FunctionBasis
 from otslra.bases._group import GroupBasis
@@ -28,4 +29,5 @@ __all__ = [
     "PolynomialBasis",
     "ProductBasis",
     "SparseLowRankAlgorithm",
+    "TensorApproximationAlgorithm",
 ]
