@@ -133,7 +133,11 @@ class GreedyRankOneAlgorithm(LowRankAlgorithm):
         return self._starts
 
     def setStartsNumber(self, startsNumber: int) -> None:
-        """Try this many starts for each correction, 5 by default: the constant one, then random ones."""
+        """Try this many starts for each correction, 5 by default.
+
+        The first is the constant function; the others are guessed from the residual, some at random. With
+        more than one, a first term that explains less than half of the output gets up to four times as many.
+        """
         self._starts = as_integer(startsNumber, "startsNumber", 1)
 
     def getMaximumIterationNumber(self) -> int:

@@ -84,7 +84,7 @@ def default_basis(runs: Runs, adaptive: bool) -> ProductBasis:
 
 
 def _held_out(full: Construction, folds: Sequence[tuple[IntArray, GreedyFit]], size: int) -> FloatArray:
-    """Each run's prediction by its fold, for each rank of the full fit. A fold that ended early stays there."""
+    """Each run's prediction by its fold, at each rank of the full fit, or at the fold's last one."""
     count = len(full.tensors) if folds else 0
     held_out = np.empty((count, size))
     for rows, fit in folds:

@@ -147,7 +147,7 @@ def _walk(
     best: FloatArray,
     trace: FloatArray,
 ) -> float:
-    """Follow the path, leave the best refit in ``best`` and return its error; fill ``trace`` if it has rows."""
+    """Follow the path, put the best refit in ``best`` and return its error. ``trace`` may be empty."""
     size, points = columns.shape
     limit = min(size, points - 1)
     first = points + size + 1  # where T starts in a row of the state

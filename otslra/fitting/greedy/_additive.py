@@ -21,6 +21,7 @@ class AdditivePart:
         self._columns = np.vstack([np.ones(len(problem.root)), *blocks]) * problem.root
         self._group = np.concatenate([[-1], *(np.full(len(block), k) for k, block in enumerate(blocks))])
         self._degree = np.concatenate([[0], *(np.arange(1, len(block) + 1) for block in blocks)])
+        self._penalties = np.concatenate([[1.0], *(penalties[1:] for penalties in problem.penalties)])
 
     def fit(self, z: FloatArray) -> tuple[FloatArray, float]:
         """The coefficients and their left-out squared error."""
@@ -35,7 +36,7 @@ class AdditivePart:
                 True,
                 self._problem.cost,
                 self._patience,
-                self._problem.penalties[self._degree[rows]],
+                self._penalties[rows],
             )
             if new < error:
                 best[:], best[rows], error = 0.0, coefficients, new

@@ -22,6 +22,9 @@ LOOKAHEAD = 4
 #: With adaptive degrees, each degree weighs this much more in the l1 norm. High-degree polynomials of an
 #: unbounded law resemble each other on a sample; unweighted, the Lasso takes them for lower ones.
 _PENALTY_GROWTH = 1.7
+#: With the "factors" update, a piecewise basis's functions weigh this much more than its indicators. In an
+#: interval with few points, any of them could otherwise pass for the constant.
+_PIECE_PENALTY = 2.0
 _PATIENCE = 6  # see ``sparse_fit``
 
 
@@ -94,15 +97,18 @@ class Problem:
         return max(4.0, 0.002 * len(self.root))
 
     @cached_property
-    def penalties(self) -> FloatArray:
-        """The weight in the l1 norm of a basis's first function, its second, and so on."""
-        growth = _PENALTY_GROWTH if self.options.adapt_degrees else 1.0
-        return growth ** np.arange(self.one.factors.shape[2])
+    def penalties(self) -> list[FloatArray]:
+        """The weight in the l1 norm of each function of each basis."""
+        if self.options.adapt_degrees:
+            return [_PENALTY_GROWTH ** np.arange(len(c), dtype=np.float64) for c in self.constants]
+        other = _PIECE_PENALTY if self.options.update == "factors" else 1.0
+        flat = [np.abs(c) > 1e-9 for c in self.constants]
+        return [np.where(each | (each.sum() == 1), 1.0, other) for each in flat]
 
-    def solve(self, columns: FloatArray, z: FloatArray, size: int) -> tuple[FloatArray, float]:
+    def solve(self, columns: FloatArray, z: FloatArray, group: int, size: int) -> tuple[FloatArray, float]:
         """The coefficients of one group's factors, ``size`` for each, and their left-out squared error."""
         if self.options.regularization == "l1":
-            return sparse_fit(columns, z, True, self.cost, _PATIENCE, self.penalties[:size])
+            return sparse_fit(columns, z, True, self.cost, _PATIENCE, self.penalties[group][:size])
         return ridge(columns, z) if self.options.regularization == "l2" else least_squares(columns, z)
 
     @cached_property
@@ -129,7 +135,7 @@ class Problem:
         factors = factors / norms[:, :, None]
         values = np.empty((*norms.shape, len(self.root)))
         for k, phi in enumerate(self.values):
-            np.dot(factors[k, :, : len(phi)], phi, out=values[k])
+            factors[k, :, : len(phi)].dot(phi, values[k])
         return Terms(weights * norms.prod(axis=0), factors, values)
 
     def products(self, terms: Terms) -> FloatArray:

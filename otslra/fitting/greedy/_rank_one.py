@@ -6,26 +6,25 @@ import numpy as np
 
 from otslra._types import FloatArray
 from otslra.fitting.greedy._problem import Problem, Terms
-from otslra.fitting.greedy._starts import starts
-from otslra.fitting.greedy._sweep import alternate
+from otslra.fitting.greedy._starts import Starts
+from otslra.fitting.greedy._sweep import alternate, sweep
 
-_TRIAL_SWEEPS = 1
+_PERSISTENCE = 3  # a first term that explains less than half gets this many times more starts
 
 
-def rank_one(
-    problem: Problem, z: FloatArray, model: Terms | None, rng: np.random.Generator
-) -> tuple[Terms, float]:
+def rank_one(problem: Problem, z: FloatArray, model: Terms | None, starts: Starts) -> tuple[Terms, float]:
     """One term that fits ``z``, the residual of ``model``, and its left-out squared error.
 
-    Every start gets a short trial, and the best one is carried to convergence. If nothing correlates
-    with ``z`` there is no term.
+    Every start gets one sweep, and the best one is carried to convergence. If nothing correlates with
+    ``z`` there is no term.
     """
-    options = problem.options
-    sweeps = min(_TRIAL_SWEEPS, options.iterations)
-    trials = []
-    for start in islice(starts(problem, z, model, rng), options.starts):
-        trials.append(alternate(problem, start, z, sweeps))
-        if trials[-1][1] <= problem.floor or problem.stop():
+    count = problem.options.starts
+    extra = _PERSISTENCE * (count - 1) if model is None else 0
+    best, error, enough = problem.one, np.inf, 0.5 * (z @ z) / len(z)
+    for tried, term in enumerate(islice(starts.guesses(z, model), count + extra), 1):
+        new = sweep(problem, term, z)
+        if new < error:
+            best, error = term, new
+        if error <= problem.floor or (tried >= count and error < enough) or problem.stop():
             break
-    best, error = min(trials, key=lambda trial: trial[1])
-    return alternate(problem, best, z, options.iterations - sweeps, error)
+    return alternate(problem, best, z, problem.options.iterations - 1, error)

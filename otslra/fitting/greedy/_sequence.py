@@ -10,6 +10,7 @@ from otslra.fitting.greedy._additive import AdditivePart
 from otslra.fitting.greedy._joint import joint_step
 from otslra.fitting.greedy._problem import Options, Problem, Terms
 from otslra.fitting.greedy._rank_one import rank_one
+from otslra.fitting.greedy._starts import Starts
 from otslra.fitting.greedy._sweep import STAGNATION, alternate
 from otslra.fitting.greedy._updates import update_core, update_factors, update_weights
 from otslra.tensor._canonical import CanonicalTensor, concatenate, constant_tensor
@@ -53,12 +54,16 @@ def construct(
 
     tensors: list[CanonicalTensor] = []
     errors: list[float] = []
-    reason, idle = "no further term lowers the error", 0
-    for tensor, error in _steps(problem, (y - offset) * problem.root, rng):
+    reason, idle, converged = "no further term lowers the error", 0, False
+    for tensor, error in _steps(problem, (y - offset) * problem.root, Starts(problem, rng)):
+        converged = error <= floor
+        # The error comes from the last regression, which takes the other groups' coefficients as known.
+        spare = 1.0 - _free_coefficients(tensor) / len(y)
+        error = error / spare**2 if spare > 0.0 else np.inf
         idle = 0 if error < _PROGRESS * min(errors, default=np.inf) else idle + 1
         tensors.append(concatenate([tensor, constant_tensor(offset, constants)]) if offset else tensor)
         errors.append(error)
-        if error <= floor:
+        if converged:
             reason = "the tolerance was reached"
         elif stop():
             reason = "it was interrupted"
@@ -69,15 +74,19 @@ def construct(
         break
     if not tensors:
         tensors, errors = [constant_tensor(mean, constants)], [variance]
-    return Construction(tuple(tensors), np.sqrt(np.array(errors) / variance), errors[-1] <= floor, reason)
+    return Construction(tuple(tensors), np.sqrt(np.array(errors) / variance), converged, reason)
 
 
-def _steps(
-    problem: Problem, z: FloatArray, rng: np.random.Generator
-) -> Iterator[tuple[CanonicalTensor, float]]:
+def _free_coefficients(tensor: CanonicalTensor) -> int:
+    """Each term has a weight, and each of its factors loses one coefficient to its normalisation."""
+    terms = len(tensor.weights)
+    return terms + sum(int(np.count_nonzero(factor)) - terms for factor in tensor.factors)
+
+
+def _steps(problem: Problem, z: FloatArray, starts: Starts) -> Iterator[tuple[CanonicalTensor, float]]:
     """u_1, u_2, ... with their left-out squared errors, for as long as a correction is found."""
     options = problem.options
-    terms, error = rank_one(problem, z, None, rng)
+    terms, error = rank_one(problem, z, None, starts)
     if options.update == "factors":
         terms, error = update_factors(problem, terms, z, error)
     if _may_start_additively(problem) and error > problem.floor and not problem.stop():
@@ -85,12 +94,12 @@ def _steps(
         coefficients, additive_error = additive.fit(z)
         if additive_error < _ADDITIVE_GAIN * error:
             yield additive.tensor(coefficients), additive_error
-            yield from _steps_after_sum(problem, z, rng, additive, coefficients, terms.take(np.arange(0)))
+            yield from _steps_after_sum(problem, z, starts, additive, coefficients, terms.take(np.arange(0)))
             return
     model = terms
     while len(model):
         yield problem.tensor(model), error
-        correction, error = rank_one(problem, z - problem.predict(model), model, rng)
+        correction, error = rank_one(problem, z - problem.predict(model), model, starts)
         if not len(correction):
             return
         # The printed updates keep every correction as a candidate, also those that are now left out.
@@ -116,7 +125,7 @@ def _may_start_additively(problem: Problem) -> bool:
 def _steps_after_sum(
     problem: Problem,
     z: FloatArray,
-    rng: np.random.Generator,
+    starts: Starts,
     additive: AdditivePart,
     coefficients: FloatArray,
     terms: Terms,
@@ -124,7 +133,7 @@ def _steps_after_sum(
     """The greedy steps on top of an additive part, which is refitted in turn with the factors."""
     while True:
         rest = z - additive.predict(coefficients)
-        correction, _ = rank_one(problem, rest - problem.predict(terms), None, rng)
+        correction, _ = rank_one(problem, rest - problem.predict(terms), None, starts)
         if not len(correction):
             return
         terms, error = terms.joined(correction), np.inf

@@ -30,7 +30,7 @@ def sweep(problem: Problem, terms: Terms, z: FloatArray) -> float:
             phi = phi[: _last_used(factors) + 1 + LOOKAHEAD]
         columns = np.empty((count * len(phi), len(z)))
         _design(phi, before, after[k], columns)
-        coefficients, error = problem.solve(columns, z, len(phi))
+        coefficients, error = problem.solve(columns, z, k, len(phi))
         _absorb(coefficients, phi, terms.weights, factors, terms.values[k], before)
         if columns.size > 50_000 and problem.stop():
             break
