@@ -68,7 +68,7 @@ class GreedyLearner:
 
 
 def default_basis(runs: Runs, adaptive: bool) -> ProductBasis:
-    """Polynomials of a degree that the sample supports, and below each input's number of distinct values.
+    """Polynomials of a degree that the sample supports.
 
     A sparse fit that ``adaptive``-ly raises its degrees needs only a ceiling. The others use every
     function, and get the paper's rule Q = d m (p + 1)^2 for a rank of 2.
@@ -78,9 +78,7 @@ def default_basis(runs: Runs, adaptive: bool) -> ProductBasis:
         degree = min(1.2 * np.sqrt(size), max(size / dimension, min(size / 20, 3), min(size / 50, 10)))
     else:
         degree = np.sqrt(size / (2 * dimension)) - 0.5
-    bases = runs.polynomials(int(np.clip(degree, 1, _MAXIMUM_DEGREE)))._bases
-    levels = [len(np.unique(column)) for column in runs.x.T]
-    return ProductBasis([b._truncated(min(n, b.getSize())) for b, n in zip(bases, levels, strict=True)])
+    return runs.polynomials(int(np.clip(degree, 1, _MAXIMUM_DEGREE)))
 
 
 def _held_out(full: Construction, folds: Sequence[tuple[IntArray, GreedyFit]], size: int) -> FloatArray:

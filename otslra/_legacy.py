@@ -1,5 +1,6 @@
 """The interface of the low-rank fit that OpenTURNS removed in version 1.21."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -157,19 +158,24 @@ def _bases(factory: Any, sizes: Any, laws: list[ot.Distribution]) -> list[Basis]
         )
     if not hasattr(sizes, "__len__"):
         raise TypeError(f"nk must be a list with one size per input, not a {type(sizes).__name__}.")
-    families = factory.getFunctionFamilyCollection()
+    # OpenTURNS 1.25 cannot hand the families themselves to Python, but it prints their classes.
+    families = re.findall(r"UniVariateFunctionFamily implementation=class=(\w+)", repr(factory))
     if not len(families) == len(sizes) == len(laws):
         raise ValueError(
             f"functionFactory has {len(families)} families and nk {len(sizes)} sizes for the {len(laws)} "
             "inputs of distribution: give one of each per input."
         )
-    return [_basis(families[k], as_integer(sizes[k], f"nk[{k}]", 1), law) for k, law in enumerate(laws)]
+    measures = marginals(factory.getMeasure())
+    return [
+        _basis(families[k], measures[k], as_integer(sizes[k], f"nk[{k}]", 1), law)
+        for k, law in enumerate(laws)
+    ]
 
 
-def _basis(family: Any, size: int, law: ot.Distribution) -> Basis:
-    if family.getImplementation().getClassName() in FAMILIES:
-        return FunctionBasis(family, size)
-    if class_name(family.getMeasure()) == class_name(law):
+def _basis(family: str, measure: ot.Distribution, size: int, law: ot.Distribution) -> Basis:
+    if family in FAMILIES:
+        return FunctionBasis(getattr(ot, family)(), size)
+    if class_name(measure) == class_name(law):
         # The family's polynomials are in x itself, where otslra might prefer log x or asinh x.
         try:
             basis = polynomial_basis(law, size - 1, "identity")

@@ -17,7 +17,7 @@ from otslra.tensor._canonical import CanonicalTensor, concatenate, constant_tens
 
 _OFFSET_RATIO = 100.0  # the output is centred if its mean is this many standard deviations from zero
 _PROGRESS = 0.7  # a step that leaves the squared error above this share of the best one brought little
-_IDLE_STEPS = 2  # so many of those in a row end the construction
+_IDLE_STEPS = 2  # so many of those in a row end the "factors" variant; the others gain in small steps
 _ADDITIVE_GROUPS = 3
 _ADDITIVE_GAIN = 0.5
 
@@ -69,7 +69,7 @@ def construct(
             reason = "it was interrupted"
         elif len(tensors) == options.rank:
             reason = "the maximum rank was reached" if options.select else "the requested rank was reached"
-        elif not (options.select and idle == _IDLE_STEPS):
+        elif not (options.select and options.update == "factors" and idle == _IDLE_STEPS):
             continue
         break
     if not tensors:

@@ -62,6 +62,12 @@ def alternate(
         last = new
         if new < error:
             best, error = terms, new
+    if error <= problem.floor and len(terms := best.copy()):
+        # The last errors leave coefficients of their own size, which one more sweep turns into zeros.
+        terms = joint_step(problem, terms, z) if joint else terms
+        new = sweep(problem, terms, z)
+        if new <= problem.floor:
+            best, error = terms, new
     return best.copy(), error
 
 
