@@ -70,10 +70,13 @@ def history(errors: FloatArray, final: float, name: str) -> ot.Graph:
     graph = _graph(f"Error against rank for {name}", "rank", "cross-validation error", "topright")
     ranks = np.flatnonzero(np.isfinite(errors)) + 1
     errors, final = np.maximum(errors[ranks - 1], 1e-16), max(final, 1e-16)  # the scale is logarithmic
-    _plot(graph, [0.5, ranks.max(initial=1) + 0.5], [final, final], _colour(1), "dashed", "final model")
+    end = ranks.max(initial=2) + 0.5
+    _plot(graph, [0.5, end], [final, final], _colour(1), "dashed", "final model")
     if len(ranks):
         _plot(graph, ranks, errors, _colour(0))
         _plot(graph, ranks, errors, _colour(0), "fcircle", "greedy sequence")
+    shown = np.append(errors, final)
+    graph.setBoundingBox(ot.Interval([0.5, shown.min() / 4], [end, shown.max() * 4]))
     graph.setLogScale(ot.GraphImplementation.LOGY)
     graph.setIntegerXTick(True)
     return graph
@@ -127,7 +130,7 @@ def sparsity(basis: ProductBasis, tensor: CanonicalTensor, names: Sequence[str])
     for k, (factor, one) in enumerate(zip(tensor.factors, basis._constants, strict=True)):
         own = factor[additive & (factor != one).any(axis=1)].any(axis=0)
         pattern = np.vstack([factor[products] != 0, own])[: max(len(labels), 1)]
-        for cells, colour, style in ((~pattern, "#cccccc", "dot"), (pattern, _colour(k), "fsquare")):
+        for cells, colour, style in ((~pattern, "#dddddd", "bullet"), (pattern, _colour(k), "bullet")):
             if cells.any():
                 row, column = np.nonzero(cells)
                 _plot(graph, start + column, -row, colour, style)

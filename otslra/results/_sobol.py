@@ -18,6 +18,7 @@ from otslra.tensor import _anova
 
 _NEGLIGIBLE = 1e-12  # an interaction this small is not listed
 _PRINTED = 5e-5  # nor this small printed
+_EFFORT = 5e9  # of a search for interactions: about a minute
 _OUTPUTS_SHOWN = 3
 _BLOCK_REMEDY = "Ask for the whole block: getSobolGroupedIndex({0}) or getSobolGroupedTotalIndex({0})."
 
@@ -199,7 +200,12 @@ class LowRankSobolIndices:
             Each set with its index, the largest first.
         """
         number, output = as_integer(number, "number", 1, 10_000), self._result._output(marginalIndex)
-        found = largest_interactions(self._statistics, output, number, _NEGLIGIBLE)
+        found = largest_interactions(self._statistics, output, number, _NEGLIGIBLE, _EFFORT)
+        if found is None:
+            raise RuntimeError(
+                "The interactions are too many and too alike to rank in a reasonable time. "
+                "Give a smaller number, or ask for given sets with getSobolIndex."
+            )
         return [(sorted(i for b in blocks for i in self._blocks.inputs[b]), value) for blocks, value in found]
 
     def draw(self, marginalIndex: int = 0) -> ot.Graph:
@@ -223,7 +229,10 @@ class LowRankSobolIndices:
                 continue
             report.line(f"Sobol' indices of {name}")
             self._tabulate(report, self._first(output), self._total(output), output)
-            if found := largest_interactions(self._statistics, output, 5, _PRINTED):
+            found = largest_interactions(self._statistics, output, 5, _PRINTED, _EFFORT / 30)
+            if found is None:
+                report.line("Interactions are many and alike: getLargestInteractions can rank them.")
+            elif found:
                 rows = [[" x ".join(map(self._blocks.label, u)), f"{value:.4f}"] for u, value in found]
                 report.table(["largest interactions", "index"], rows)
         return report

@@ -22,6 +22,8 @@ from otslra.tensor._canonical import CanonicalTensor, Waves
 from otslra.tensor._centred import Centred, centre
 from otslra.tensor._evaluation import parts
 
+_CANCELLATION = 1e6  # the growth of rounding errors beyond which extended precision is used
+
 #: One of the functions of ``_anova``.
 Quantity = Callable[..., FloatArray]
 
@@ -32,6 +34,7 @@ class Statistics:
         self.blocks = Blocks(model, distribution)
         self._everything = tuple(range(len(self.blocks)))
         self._own: dict[int, Pair] = {}
+        self._losses: dict[int, float] = {}
         self._known: dict[tuple[Any, ...], FloatArray] = {}
 
     @cached_property
@@ -49,12 +52,13 @@ class Statistics:
     def deviation_of(self, output: int) -> float:
         return self._scale(output) * math.sqrt(self._variance(output))
 
-    @property
+    @cached_property
     def component_deviations(self) -> FloatArray:
         if self.model.mixing is None:
             return self.deviation
-        variances = np.maximum(np.diag(self._forms(_anova.closed, self._everything)[0]), 0.0)
-        return np.sqrt(variances) * [self._pair(c, c).left.scale for c in range(len(variances))]
+        pairs = [self._pair(c, c) for c in range(len(self.model.components))]
+        variances = [_anova.closed(pair, self._everything)[0] for pair in pairs]
+        return np.sqrt(np.maximum(variances, 0.0)) * [pair.left.scale for pair in pairs]
 
     @cached_property
     def covariance(self) -> FloatArray:
@@ -136,11 +140,22 @@ class Statistics:
     def _pair(self, a: int, b: int) -> Pair:
         if a != b:
             left, right = self._centred([a, b])
-            return Pair(left, right, self._pair(a, a).extended or self._pair(b, b).extended)
+            return Pair(left, right, self._risks[a] * self._risks[b] > _CANCELLATION)
         if a not in self._own:
             (function,) = self._centred([a])
-            self._own[a] = Pair(function, function, _anova.cancels(function))
+            self._losses[a] = _anova.cancellation(function)
+            self._own[a] = Pair(function, function, self._losses[a] > _CANCELLATION)
         return self._own[a]
+
+    @cached_property
+    def _risks(self) -> FloatArray:
+        """How much each component amplifies rounding in a covariance, for the output it matters most to."""
+        shares = 1.0
+        deviations = self.component_deviations
+        if self.model.mixing is not None:
+            sizes = np.abs(self.model.mixing) * deviations
+            shares = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
+        return shares * np.sqrt([self._losses[c] for c in range(len(deviations))])
 
     def _centred(self, components: Sequence[int]) -> list[Centred]:
         return [centre(real, waves[0] if waves else None) for real, *waves in self.blocks.terms(components)]

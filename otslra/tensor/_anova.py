@@ -14,6 +14,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,6 @@ from otslra.tensor._centred import Centred, Terms
 from otslra.tensor._extended import Extended
 
 _TILE = 8192  # pairs of terms handled at once
-_CANCELLATION = 1e5  # the loss, in a variance, beyond which extended precision is used
 
 #: From the weights' products and every block's M and C, the arrays whose sums are wanted.
 _Rule = Callable[[Any, list[Any], list[Any]], Iterator[Any]]
@@ -38,12 +39,12 @@ class Pair:
     extended: bool
 
 
-def cancels(function: Centred) -> bool:
-    """Whether double precision is too short for this function's variance."""
+def cancellation(function: Centred) -> float:
+    """By what factor rounding errors grow in this function's variance."""
     if len(function.real) + len(function.waves or ()) < 2:
-        return False
-    everything = range(len(function.effects))
-    return function.magnitude > _CANCELLATION * closed(Pair(function, function, False), everything)[0]
+        return 1.0
+    variance = closed(Pair(function, function, False), range(len(function.effects)))[0]
+    return function.magnitude / max(variance, 1e-17 * function.magnitude, 1e-300)
 
 
 def first_order(pair: Pair) -> FloatArray:
@@ -89,6 +90,24 @@ def interaction(pair: Pair, blocks: Sequence[int]) -> FloatArray:
         yield from (alone, within)
 
     return _contract(pair, rule, 2)
+
+
+def extensions(pair: Pair, blocks: Sequence[int]) -> FloatArray:
+    """``interaction`` for ``blocks`` with each other block in turn: all the first values, then the second."""
+    others = sorted(set(range(len(pair.left.effects))).difference(blocks))
+
+    def rule(weights: Any, means: list[Any], covariances: list[Any]) -> Iterator[Any]:
+        for b in blocks:
+            weights = weights * covariances[b]
+        for factors in (means, {b: means[b] + covariances[b] for b in others}):
+            later = list(accumulate((factors[b] for b in others[:0:-1]), mul, initial=weights))
+            earlier = None
+            for b in others:
+                rest = later.pop() * covariances[b]
+                yield rest if earlier is None else rest * earlier
+                earlier = factors[b] if earlier is None else earlier * factors[b]
+
+    return _contract(pair, rule, 2 * len(others))
 
 
 def total_order(pair: Pair) -> FloatArray:

@@ -124,7 +124,9 @@ def test_graphs_hold_the_right_numbers(polynomial, law):
     factor = np.array(tensor.getBasis().getBasis(0)(x)) @ tensor.getCoefficients(1, 0)
     assert_allclose(data(result.drawFactors(1), "in 0")[:, 1], factor)
     marks = [
-        each.getData() for each in result.drawSparsity().getDrawables() if each.getPointStyle() == "fsquare"
+        each.getData()
+        for each in result.drawSparsity().getDrawables()
+        if each.getColor() not in ("#dddddd", "black")
     ]
     assert np.count_nonzero(np.vstack(marks)[:, 1] > -2) == round(result.getSparsityRatio() * 2 * 12)
 
