@@ -1,4 +1,4 @@
-"""How far Sobol' indices can be trusted, from the cross-validation error."""
+"""How far Sobol' indices can be trusted, from the held-out residuals."""
 
 from statistics import NormalDist
 
@@ -8,11 +8,29 @@ from otslra._types import FloatArray
 
 
 def index_bounds(
-    indices: FloatArray, error: float, runs: float, level: float
+    indices: FloatArray, error: float, residuals: FloatArray, weights: FloatArray, level: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Bounds on the true model's indices, given those of a metamodel with this relative error."""
-    z = NormalDist().inv_cdf((1 + level) / 2)
-    missed = min(error, 1.0) ** 2
-    angle, turn = np.arcsin(np.sqrt(indices)), 2 * z * error / np.sqrt(runs)
+    """Bounds on the true model's indices, given those of a metamodel with this relative error.
+
+    An index is the squared sine of the angle between the centred function and a subspace. A misfit that
+    averages out over the runs turns that angle by about ``error / sqrt(runs)``. Besides, a share
+    ``error**2`` of the variance is not in the metamodel at all, and may belong to any input.
+    """
+    if not np.isfinite(error):
+        return np.zeros_like(indices), np.ones_like(indices)
+    runs = weights.sum() ** 2 / (weights**2).sum()
+    turn = NormalDist().inv_cdf((1 + level) / 2) * error * _doubt(residuals, weights) / np.sqrt(runs)
+    angle, missed = np.arcsin(np.sqrt(indices)), min(error, 1.0) ** 2
     low, high = (np.sin(np.clip(angle + side * turn, 0, np.pi / 2)) ** 2 for side in (-1, 1))
     return np.minimum(low * (1 - missed), indices), np.maximum(high * (1 - missed) + missed, indices)
+
+
+def _doubt(residuals: FloatArray, weights: FloatArray) -> float:
+    """The 90% upper bound on the error over its estimate: large when a few runs make up all of it."""
+    from scipy.special import chdtri
+
+    if not residuals.any():
+        return 1.0
+    squares = weights * (residuals / np.abs(residuals).max()) ** 2
+    freedom = squares.sum() ** 2 / (squares**2).sum()
+    return float(np.sqrt(freedom / chdtri(freedom, 0.9)))

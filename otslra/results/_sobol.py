@@ -143,9 +143,9 @@ class LowRankSobolIndices:
         return ot.Point(self._aggregated(total=True).tolist())
 
     def _bounds(self, indices: FloatArray, output: int, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
-        weights = self._result._record.weights
-        runs = weights.sum() ** 2 / (weights**2).sum()
-        return index_bounds(indices, float(self._result._validated()[1][output]), runs, level)
+        record, (held_out, errors) = self._result._record, self._result._validated()
+        residuals = record.y[:, output] - held_out[:, output]
+        return index_bounds(indices, float(errors[output]), residuals, record.weights, level)
 
     def _interval(self, total: bool, index: Any, level: Any) -> ot.Interval:
         output = self._result._output(index)
@@ -160,7 +160,7 @@ class LowRankSobolIndices:
     ) -> ot.Interval:
         """Return intervals for the first-order indices of the true model.
 
-        They follow from the cross-validation error and the number of runs, so they need the folds.
+        They follow from the held-out residuals and the number of runs, so they need the folds.
 
         Parameters
         ----------

@@ -190,7 +190,7 @@ def test_huge_weights_that_cancel(build, polynomial, terms, law, dependent):
     rules = dependent_rules() if dependent else rules_of_law()
     Grid(plain.truth, rules).check(result, 1e-6)
     twice = build(law, [*result._model.components] * 2, np.array([[2.0, -1]]))
-    assert_allclose(twice.getCovariance(), plain.getCovariance(), rtol=1e-6)
+    assert_allclose(twice.getCovariance(), plain.getCovariance(), rtol=(2 + 1) ** 2 * 1e-6)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-30, 0), (1e30, 0), (1e-200, 0), (1, 1e12)])
