@@ -31,6 +31,7 @@ class Study:
         algorithm.setRegularization(regularization)
         algorithm.setUpdate(update)
         algorithm.setRank(rank)
+        algorithm.setMaximumRank(10 if FULL else 5)
         algorithm.setFoldsNumber(0 if rank else 3)
         algorithm.setStartsNumber(starts)
         with warnings.catch_warnings():

@@ -62,3 +62,16 @@ axis.set(xlabel="degree", ylabel="mean error")
 axis.legend()
 print_table("By degree", DEGREES, {f"rank {rank}": errors["quadratic", 1, rank] for rank in RANKS})
 plt.show()
+
+# %%
+# The paper's conclusions
+# -----------------------
+# These statements rest on the ``--full`` run.
+#
+# - *The linear rule deteriorates with the degree when c is small.* **Borne out**: for c = 1 the error of rank
+#   1 goes from 0.19 at degree 2 to 0.48 at degree 10. From c = 10 it hardly moves.
+# - *The quadratic rule is stable for c of 1 or more, so* :math:`Q = d \, m (p + 1)^2` *is enough.* **Borne
+#   out**: the error does not rise with the degree, even for c = 0.5. At high degrees the rule is more than
+#   enough: the linear one with c = 10 does as well.
+# - *Higher ranks are more accurate, given the runs.* **Borne out**: under that rule, at degree 10, the error
+#   goes from 0.099 at rank 1 to 0.051 at rank 4.

@@ -8,7 +8,7 @@ regularisation, with and without the update of the weights. Here it is again, wi
 ``"factors"`` update as a further column.
 
 This page takes the median over 11 samples, but only over 3 for ridge regression and least squares, which
-are slower. With ``--full`` the script takes 11 for every cell.
+are slower, and goes up to rank 5. With ``--full`` the script takes 11 for every cell, up to rank 10.
 """
 
 import matplotlib.pyplot as plt
@@ -72,7 +72,7 @@ for row, (axis, space) in enumerate(zip(axes, SPACES, strict=True)):
         (ours,) = axis.semilogx(error, np.full(len(error), height), "o", color="C0", alpha=0.4)
         if printed[row]:
             (theirs,) = axis.semilogx(printed[row][0], height, "x", color="C3", markersize=9)
-    axis.set(title="P({},{})".format(*space), xlabel="error", xticks=[1e-15, 1e-10, 1e-5, 1])
+    axis.set(title="P({},{})".format(*space), xlabel="error", xticks=[1e-16, 1e-8, 1])
 axes[0].set_yticks(range(len(PAPER)), [f"{r}, update {u}" for r, u in PAPER])
 figure.legend([ours, theirs], ["each of our samples", "the paper"], loc="outside lower center", ncols=2)
 
@@ -94,3 +94,20 @@ for axis, (title, values) in zip(axes, surfaces.items(), strict=True):
 axes[0].scatter(*samples[0][0].T, s=3, color="black")
 figure.colorbar(image, ax=axes, shrink=0.8, extend="both")
 plt.show()
+
+# %%
+# The paper's conclusions
+# -----------------------
+# These statements rest on the ``--full`` run.
+#
+# - *The l1 regularisation detects sparsity, and beats ridge regression and least squares.* **Borne out** on
+#   P(2,12), P(5,6) and P(10,6). On P(2,6) it is the most accurate too, but the dense fits do far better than
+#   in the paper.
+# - *It recovers the function at rank 2, almost to rounding error.* **Partly borne out.** The printed update
+#   does so on 7 samples of 11 on P(2,6), 6 on P(5,6), 5 on P(10,6) and none on P(2,12). The ``"factors"``
+#   update does so on all 11 in each of these spaces.
+# - *Each factor keeps 3 of the 36 functions of P(5,6).* **Borne out**: the median sparsity ratio is 0.083.
+# - *On P(2,3), which cannot hold the function, l1 is no better than ridge regression.* **Nearly borne out**:
+#   0.50 against 0.55.
+# - *Updating the weights gives a lower rank.* **Not clearly borne out.** It lowers the median rank in 2 cases
+#   of 15 and raises it in 1, and it makes exact recovery no more frequent.
