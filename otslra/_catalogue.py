@@ -11,7 +11,7 @@ from otslra._runs import Runs
 from otslra._types import FloatArray
 from otslra.bases._basis import Basis
 from otslra.bases._gram import joint_rule
-from otslra.bases._laws import class_name, quantiles, support
+from otslra.bases._laws import quantiles, support
 from otslra.bases._piecewise import PiecewisePolynomialBasis
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.bases._product import ProductBasis
@@ -19,6 +19,8 @@ from otslra.fitting.adaptive._data import Space
 from otslra.fitting.adaptive._prior import DEEPEST_LEVEL
 from otslra.tensor._canonical import CanonicalTensor, Waves
 
+#: A basis, and the rotation of its functions that a space holds.
+Label = tuple[Basis, FloatArray | None]
 _PROBES = 256
 _PIECE_DEGREE = 5
 _WIDE = 1.3  # the ratio of an input's bounds above which its logarithm is worth a trial
@@ -72,7 +74,7 @@ class Catalogue:
 
         @cache
         def rule() -> tuple[FloatArray, FloatArray]:
-            points, weights = joint_rule(basis, basis)
+            points, weights = _rule(basis)
             return values(points), weights
 
         whole, coordinate = self._basis._bases[group], None
@@ -82,7 +84,7 @@ class Catalogue:
         return Space(values(x), values(self._probes[group]), steps, rule, (basis, rotation), coordinate)
 
     def express(
-        self, labels: list[tuple[Basis, FloatArray | None]], tensors: list[CanonicalTensor]
+        self, labels: list[Label], tensors: list[CanonicalTensor]
     ) -> tuple[ProductBasis, list[CanonicalTensor]]:
         """Tensors on some spaces, on the bases behind these, each lowered to the degree that is in use."""
         bases, maps = [], []
@@ -106,11 +108,21 @@ class Catalogue:
 
 def _highest_degree(size: int, dimension: int) -> int:
     """A cap only: the evidence stops far below it unless the runs call for more."""
-    return int(np.clip(4 * size // dimension, 10, 30 if dimension <= 10 else 14))
+    return int(np.clip(4 * size // dimension, 10, 40 if dimension <= 3 else 30 if dimension <= 10 else 14))
 
 
 def _rotated_values(basis: Basis, rotation: FloatArray | None, x: FloatArray) -> FloatArray:
     return basis._values(x) if rotation is None else rotation @ basis._values(x)
+
+
+def _rule(basis: Basis) -> tuple[FloatArray, FloatArray]:
+    """Long polynomials give their own Gauss rule, which costs far less than a fine quadrature."""
+    if not isinstance(basis, PolynomialBasis) or basis._mixing is not None or basis._degree < 10:
+        return joint_rule(basis, basis)
+    centres, _, scales = basis._recurrences[0, 1:].T
+    nodes = np.linalg.eigvalsh(np.diag(centres) + np.diag(1 / scales[:-1], -1))
+    points = basis._variable.inverse(nodes)[:, None]
+    return points, 1 / np.sum(basis._values(points) ** 2, axis=0)
 
 
 def _probes(basis: Basis, generator: np.random.Generator) -> FloatArray:

@@ -11,6 +11,8 @@ _DEFAULTS: dict[str, bool | int | float | str] = {
     "LowRankAlgorithm-MaximumComponentsNumber": 20,
     "LowRankAlgorithm-WarningQ2": 0.5,
     "LowRankAlgorithm-CheckDistribution": True,
+    "SparseLowRankAlgorithm-DefaultMaximumRank": 40,
+    "SparseLowRankAlgorithm-DefaultUseRemainder": True,
     "GreedyRankOneAlgorithm-DefaultRegularization": "l1",
     "GreedyRankOneAlgorithm-DefaultUpdate": "factors",
     "GreedyRankOneAlgorithm-DefaultStartsNumber": 5,

@@ -6,7 +6,7 @@ from otslra._algorithm import LowRankAlgorithm
 from otslra._arguments import as_boolean
 from otslra._learner import Learner
 from otslra._runs import Runs
-from otslra._sparse_learner import SparseLearner
+from otslra._settings import setting
 
 
 class SparseLowRankAlgorithm(LowRankAlgorithm):
@@ -53,7 +53,8 @@ class SparseLowRankAlgorithm(LowRankAlgorithm):
 
     def __init__(self, inputSample: Any, outputSample: Any, distribution: Any = None, basis: Any = None):
         super().__init__(inputSample, outputSample, distribution, basis)
-        self._use_remainder = True
+        self.setMaximumRank(setting("SparseLowRankAlgorithm-DefaultMaximumRank"))
+        self.setUseRemainder(setting("SparseLowRankAlgorithm-DefaultUseRemainder"))
 
     def getUseRemainder(self) -> bool:
         """Whether the metamodel may have a remainder."""
@@ -67,4 +68,6 @@ class SparseLowRankAlgorithm(LowRankAlgorithm):
         self._use_remainder = as_boolean(useRemainder, "useRemainder")
 
     def _make_learner(self, runs: Runs) -> Learner[Any]:
+        from otslra._sparse_learner import SparseLearner  # it imports scipy.linalg, which is slow
+
         return SparseLearner(runs, self._use_remainder)

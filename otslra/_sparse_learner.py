@@ -2,28 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from otslra._catalogue import Catalogue
+from otslra._catalogue import Catalogue, Label
 from otslra._record import Component
 from otslra._runs import Runs
 from otslra._types import FloatArray, IntArray, Stop
-from otslra.bases._product import ProductBasis
 from otslra.fitting._folds import relative_error
 from otslra.fitting.adaptive._data import Data
-from otslra.fitting.adaptive._fit import fit
-from otslra.tensor._canonical import CanonicalTensor, Kind, constant_tensor
+from otslra.fitting.adaptive._fit import Fit
+from otslra.tensor._canonical import CanonicalTensor, Kind
 
 #: The remainder is kept if it multiplies the cross-validation error by less than this.
 _CLEARLY_LOWER = 0.95
 
 
 @dataclass(frozen=True)
-class Fit:
-    """The full fit has tensors, and a fold has their predictions instead."""
+class Full:
+    """The fit on all the runs."""
 
-    labels: list
+    labels: list[Label]  # the spaces that the tensors are on
     sparse: list[CanonicalTensor]  # the greedy path
     blend: CanonicalTensor | None
     reason: str
@@ -31,7 +31,9 @@ class Fit:
 
 @dataclass(frozen=True)
 class Fold:
-    sparse: dict[int, FloatArray]  # the held-out predictions along the greedy path, by rank
+    """A fit's predictions of the runs that it did not see."""
+
+    sparse: dict[int, FloatArray]  # along the greedy path, by rank
     blend: FloatArray
 
     def at_rank(self, rank: float) -> FloatArray:
@@ -44,25 +46,32 @@ class SparseLearner:
     def __init__(self, runs: Runs, use_remainder: bool) -> None:
         self._runs, self._use_remainder, self._catalogue = runs, use_remainder, Catalogue(runs)
 
-    def fit(self, y: FloatArray, training: IntArray, held_out: IntArray, stop: Stop) -> Fit | Fold:
+    def fit(self, y: FloatArray, training: IntArray, held_out: IntArray, stop: Stop) -> Any:
         weights = self._runs.weights[training] / self._runs.weights[training].mean()
         mean = np.average(y[training], weights=weights)
         deviation = np.sqrt(np.average((y[training] - mean) ** 2, weights=weights))
-        if deviation <= 1e-14 * abs(mean):  # only a fold can be constant
+        if len(held_out) and deviation <= 1e-14 * abs(mean):
             return Fold({0: np.full(len(held_out), mean)}, np.full(len(held_out), mean))
-        data = Data(self._catalogue.spaces, training, (y[training] - mean) / deviation, weights, stop)
+        data = Data(
+            self._catalogue.spaces,
+            training,
+            (y[training] - mean) / deviation,
+            weights,
+            stop,
+            mean / deviation,
+        )
         with np.errstate(all="ignore"):  # a trial that overflows loses by its evidence
-            outcome = fit(data, mean / deviation, self._catalogue, self._runs.maximum_rank, self._use_remainder)
+            outcome = Fit(data, self._catalogue, self._runs.maximum_rank, self._use_remainder)
         data = outcome.data
         sparse = [_restored(model.tensor(data), mean, deviation) for model in outcome.path.models]
         blend = outcome.blend and _restored(outcome.blend, mean, deviation)
         if not len(held_out):
-            return Fit([space.label for space in data.spaces], sparse, blend, outcome.path.reason)
+            return Full([space.label for space in data.spaces], sparse, blend, outcome.path.reason)
         values = [space.values[:, held_out] for space in data.spaces]
         return Fold({tensor.rank: tensor(values) for tensor in sparse}, (blend or sparse[-1])(values))
 
     def combine(
-        self, y: FloatArray, full: Fit, folds: Sequence[tuple[IntArray, Fold]]
+        self, y: FloatArray, full: Full, folds: Sequence[tuple[IntArray, Fold]]
     ) -> tuple[Component, FloatArray | None]:
         sequence = [tensor for tensor in full.sparse if tensor.rank > 0]
         final, held_out, history = full.blend or full.sparse[-1], None, []
@@ -88,6 +97,6 @@ def _restored(tensor: CanonicalTensor, mean: float, deviation: float) -> Canonic
     constants = np.flatnonzero(tensor.kinds == Kind.CONSTANT)
     weights, kept = tensor.weights.copy(), tensor.kinds != Kind.CONSTANT
     weights[constants[0]] = constant = mean + weights[constants].sum()
-    kept[constants[0]] = abs(constant) > 1e-13 * (abs(mean) + deviation) or not kept.any()
+    kept[constants[0]] = abs(constant) > 1e-12 * (abs(mean) + deviation) or not kept.any()
     factors = tuple(factor[kept] for factor in tensor.factors)
     return replace(tensor, weights=weights[kept], factors=factors, kinds=tensor.kinds[kept])

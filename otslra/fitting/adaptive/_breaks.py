@@ -11,7 +11,14 @@ from otslra._types import FloatArray
 MOST_BREAKS = 7
 #: The degree of a smooth part, and the powers of (t - break) that are added beyond each break.
 _Form = tuple[int, tuple[int, ...]]
-_FORMS: tuple[_Form, ...] = ((1, (1,)), (1, (0,)), (3, (0, 1)), (3, (1, 2)), (5, (1, 2, 3)), (5, (0, 1, 2, 3)))
+_FORMS: tuple[_Form, ...] = (
+    (1, (1,)),
+    (1, (0,)),
+    (3, (0, 1)),
+    (3, (1, 2)),
+    (5, (1, 2, 3)),
+    (5, (0, 1, 2, 3)),
+)
 _PLACES = 24
 _FEWEST = 4  # runs on each piece
 _CLEAR = 4.0  # a gain in the criterion, which is twice a log evidence
@@ -33,7 +40,9 @@ class Profile:
         """Breaks that clearly beat the nested functions ``values``, which have ``breaks``; or else those."""
         frame = np.linalg.qr((values[: len(self.t) // 2] * self.gain).T)[0]
         parts = self.target @ frame
-        squares = np.sum((self.target - frame @ parts) ** 2) + np.append(np.cumsum(parts[:0:-1] ** 2)[::-1], 0)
+        squares = np.sum((self.target - frame @ parts) ** 2) + np.append(
+            np.cumsum(parts[:0:-1] ** 2)[::-1], 0
+        )
         scores = self._score(squares, np.arange(1, len(parts) + 1) + 2 * len(breaks))
         best, chosen = scores.min() - _CLEAR, breaks
         for moved in breaks:

@@ -38,6 +38,7 @@ class Data:
     y: FloatArray
     weights: FloatArray
     stop: Stop = never
+    level: float = 0.0  # the mean that was taken from y
     root: FloatArray | None = None  # lower triangular, Fortran order
 
     @cached_property

@@ -11,23 +11,29 @@ import numpy as np
 from otslra._types import FloatArray
 from otslra.fitting.adaptive._data import Data
 from otslra.fitting.adaptive._gaussian import REFUSED, Gaussian, minimise
+from otslra.fitting.adaptive._path import MARGIN
+from otslra.fitting.adaptive._radial import Radial
 from otslra.fitting.adaptive._remainder import Remainder
 
-O = dict(pre=1.5, go=1.0, keep=0.3)
+#: How far behind its rival, in log evidence per run, a model may be: before any fit, to get a second
+#: direction, and at the end.
+_WORTH_FITTING, _WORTH_EXTENDING, _WORTH_KEEPING = 1.5, 1.0, 0.2
 _MOST_DIRECTIONS = 4
-
 _BOUNDS = [(-3.0, 6.0), (-12.0, 2.0), (-16.0, 1.0)]  # of the log variances: process, trend, noise
 
 
-class Directions:
+class Directions(Radial):
     """``deviations`` is the prior deviation of each entry of a direction, and ``start`` is in those units."""
 
     def __init__(self, data: Data, deviations: FloatArray, start: FloatArray, variances: FloatArray) -> None:
-        self.data, self.deviations = data, deviations
-        linear = data.phi[data.levels == 1]
-        self._u, self._trend = linear.T * deviations, linear.T @ linear / len(linear)
+        super().__init__(data)
+        self.deviations, self._u, self._trend = (
+            deviations,
+            self.u * deviations,
+            self.u @ self.u.T / len(start),
+        )
         bounds = [(-1e3, 1e3)] * start.size + _BOUNDS
-        self._parameters = minimise(self._cost, np.append(start, variances), bounds, 40, 0.5, data.stop)
+        self._parameters = minimise(self._cost, np.append(start, variances), bounds, 40, data.stop)
         self.evidence = -np.inf
         if self._cost(self._parameters)[0] < REFUSED:
             self._linearise()
@@ -39,33 +45,21 @@ class Directions:
 
     def _cost(self, parameters: FloatArray) -> tuple[float, FloatArray]:
         standard = self._standard = parameters[:-3].reshape(len(self.deviations), -1)
-        self.scale, self.trend, self.noise = np.exp(parameters[-3:])
-        z = self._u @ standard
-        halves = 0.5 * np.sum(z**2, axis=1) - 0.5 * parameters[-3]
-        self._kernel = np.exp(np.maximum(z @ z.T - halves - halves[:, None], -100.0))
-        self._law = law = self._gaussian(0.0, self.data.y)
-        if law.cost == REFUSED:
-            return REFUSED, np.zeros_like(parameters)
-        lower = law.inverse()
-        slope = lower + lower.T - np.outer(law.alpha, law.alpha)
-        slope.reshape(-1)[:: len(z) + 1] -= lower.diagonal()
-        self._slope = slope * self._kernel
-        totals = self._slope.sum(axis=1)
-        gradient = self._u.T @ (self._slope @ z - totals[:, None] * z) + standard
-        on_noise = self.noise * np.sum(slope.diagonal() / self.data.weights)
-        on_variances = 0.5 * np.array([totals.sum(), self.trend * np.vdot(slope, self._trend), on_noise])
-        return law.cost + 0.5 * float(np.vdot(standard, standard)), np.append(gradient, on_variances)
-
-    def _gaussian(self, extra: FloatArray | float, y: FloatArray) -> Gaussian:
-        return Gaussian(self._kernel + self.trend * self._trend + extra, self.noise / self.data.weights, y)
+        z, self.trend = self._u @ standard, np.exp(parameters[-2])
+        if (cost := self._evaluate(z, parameters[-3], parameters[-1], self.trend * self._trend)) == REFUSED:
+            return cost, np.zeros_like(parameters)
+        on_z, on_scale, on_noise, entries = self._gradients(z)
+        on_variances = [on_scale, 0.5 * self.trend * np.vdot(entries, self._trend), on_noise]
+        return cost + 0.5 * np.sum(standard**2), np.append(self._u.T @ on_z + standard, on_variances)
 
     def _linearise(self) -> None:
         """Count the directions as parameters, so that evidence and leave-one-out are not fooled by them."""
-        z, alpha = self._u @ self._standard, self._law.alpha
-        gradient = self._kernel @ (alpha[:, None] * z) - (self._kernel @ alpha)[:, None] * z
+        z, alpha = self._u @ self._standard, self.law.alpha
+        gradient = self.kernel @ (alpha[:, None] * z) - (self.kernel @ alpha)[:, None] * z
         self.jacobian = (self._u[:, :, None] * gradient[:, None, :]).reshape(len(z), -1).T
         self.shift = self._standard.reshape(-1) @ self.jacobian
-        self.evidence = -self._gaussian(self.jacobian.T @ self.jacobian, self.data.y + self.shift).cost
+        matrix = self.kernel + self.trend * self._trend + self.jacobian.T @ self.jacobian
+        self.evidence = -Gaussian(matrix, self.noise / self.data.weights, self.data.y + self.shift).cost
 
     def extended(self) -> Directions:
         """With one more direction, started where the evidence rises fastest."""
@@ -89,14 +83,14 @@ def find_directions(dense: Remainder, rival: float) -> Directions | None:
     slope /= np.linalg.norm(slope)
     powers = np.vander(slope @ data.phi[linear], 5)
     misfit = np.mean((data.y - powers @ np.linalg.lstsq(powers, data.y, rcond=None)[0]) ** 2)
-    if -0.5 * size * (1 + np.log(misfit + 1e-30)) < rival - O["pre"] * size:
+    if -0.5 * size * (1 + np.log(misfit + 1e-30)) < rival - _WORTH_FITTING * size:
         return None
     deviations = np.sqrt(0.3 * (weight / weight.sum() + 0.2 / len(weight)))
     best = Directions(data, deviations, 0.5 * (slope / deviations)[:, None], np.array([1.0, -4.0, -2.0]))
     for count in range(1, min(_MOST_DIRECTIONS, len(weight))):
-        if best.evidence < rival - O["go"] * size / count or data.stop():
+        if best.evidence < rival - _WORTH_EXTENDING * size / count or data.stop():
             break
-        if (trial := best.extended()).evidence < best.evidence + 3:
+        if (trial := best.extended()).evidence < best.evidence + MARGIN:
             break
         best = trial
-    return best if best.evidence > rival - O["keep"] * size else None
+    return best if best.evidence > rival - _WORTH_KEEPING * size else None

@@ -1,25 +1,35 @@
-"""One whole fit of the default algorithm, from runs to tensors. It uses no run but those that it is given."""
+"""One whole fit of the default algorithm, from runs to tensors. It sees no run but those that it is given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from otslra.fitting.adaptive._data import Data, Space
 from otslra.fitting.adaptive._directions import find_directions
-from otslra.fitting.adaptive._members import Member, dense_member, sparse_member, wave_member
+from otslra.fitting.adaptive._interactions import interaction_start
+from otslra.fitting.adaptive._members import (
+    blend,
+    dense_member,
+    sparse_member,
+    stationary_member,
+    wave_member,
+)
 from otslra.fitting.adaptive._model import Model
 from otslra.fitting.adaptive._path import Path, follow, starts
-from otslra.fitting.adaptive._refit import risk
+from otslra.fitting.adaptive._radial import Stationary
+from otslra.fitting.adaptive._refit import converge, merit, risk
 from otslra.fitting.adaptive._remainder import Remainder
-from otslra.fitting.adaptive._search import converge, merit
 from otslra.fitting.adaptive._spaces import carried, cut_spaces, swap_spaces
-from otslra.tensor._canonical import CanonicalTensor, concatenate
+from otslra.tensor._canonical import CanonicalTensor
 
-#: The most runs that the greedy search uses, and that the remainder has terms for.
-SEARCH_RUNS, DENSE_RUNS = 2000, 800
-O = dict(second=0, swap=1, both=0, dump=None)
+#: The most runs that the greedy search uses, and that a remainder has terms for.
+SEARCH_RUNS, DENSE_RUNS = 1500, 800
+#: Mean square errors. Above the first a function is rough, and no sparse model that is behind the dense one
+#: catches up. Below the second it is smooth, and no stationary process does. Below the last nothing is left.
+_ROUGH, _SMOOTH, _NEGLIGIBLE = 0.15**2, 0.003**2, 1e-12
+O = dict(swap=1, second=0.0)
 
 
 class Alternatives(Protocol):
@@ -31,75 +41,114 @@ class Alternatives(Protocol):
     def cut(self, group: int, breaks: tuple[float, ...]) -> Space | None: ...
 
 
-@dataclass(frozen=True)
-class Outcome:
-    data: Data  # with the spaces that the tensors are on
-    path: Path
-    blend: CanonicalTensor | None  # with a remainder, if one was fitted
+class Fit:
+    """Gives the greedy ``path`` and, if a remainder was fitted, a ``blend``, both on the spaces of ``data``."""
 
+    def __init__(
+        self, data: Data, alternatives: Alternatives, maximum_rank: int, use_remainder: bool
+    ) -> None:
+        self.data, self._part = data, data.at_most(SEARCH_RUNS)
+        self._maximum_rank, self._use_remainder = maximum_rank, use_remainder and bool(data.levels.any())
+        self.blend: CanonicalTensor | None = None
+        self.path = self._search()
+        if self._unfinished():
+            self._try_interactions()
+        for _ in range(2):
+            if not (self._unfinished() and self._try_cuts(alternatives)):
+                break
+        if self._wants_remainder() and self._lead(self.path.last) < 0.3 and O["swap"]:
+            self._try_variants(alternatives.variants)
+        if len(self._part.y) < len(data.y) and not data.stop():
+            self.path = Path(
+                [*self.path.models[:-1], converge(self.path.last.copy(), self.data)], self.path.reason
+            )
+            self._part = self.data
+        if self._wants_remainder():
+            self.blend = self._blend()
 
-def fit(data: Data, level: float, alternatives: Alternatives, maximum_rank: int, remainder: bool) -> Outcome:
-    """``level`` is the output's mean before it was standardised, in deviations."""
-    part = data.at_most(SEARCH_RUNS)
-    first, *others = starts(part, level)
-    dense = _dense(data) if remainder and not first.exact and not data.stop() else None
-    rival = -dense.law.cost * len(part.y) / len(dense.y) if dense and dense.noise > 1e-9 else -np.inf
-    path = follow(first, part, maximum_rank, rival)
-    if others and not path.last.exact and (O["second"] or merit(path.last, part) > rival):
-        other = follow(others[0], part, maximum_rank, rival)
-        path = max(path, other, key=lambda each: merit(each.last, part))
-    for _ in range(2):
-        model, pieces = cut_spaces(path.last, part, alternatives.cut)
-        if pieces is part:
-            break
-        if model.rank > path.models[0].rank:  # later terms may only have mimicked the breaks
-            again = follow(converge(carried(path.models[0], part, pieces), pieces), pieces, maximum_rank)
-        else:
-            again = follow(model, pieces, maximum_rank)
-        kept = Path([*(carried(each, part, pieces) for each in path.models[:-1]), model], path.reason)
-        path, part = max(again, kept, key=lambda each: merit(each.last, pieces)), pieces
-    if part.spaces is not data.spaces:
-        data = data.with_spaces(part.spaces)
-        dense = dense and _dense(data, dense)
-    if dense and not path.last.exact and not data.stop() and O["swap"]:
-        if merit(path.last, part) < rival + 0.3 * len(part.y):
-            swapped = swap_spaces(dense, alternatives.variants)
-            if swapped is not dense:
-                dense, data = swapped.tune(10), data.with_spaces(swapped.data.spaces)
-                old, part = part, part.with_spaces(data.spaces)
-                path = Path([converge(carried(model, old, part), part) for model in path.models], path.reason)
-    if len(part.y) < len(data.y):
-        path = Path([*path.models[:-1], converge(path.last, data)], path.reason)
-    if dense is None or path.last.exact or data.stop():
-        return Outcome(data, path, None)
-    return Outcome(data, path, _blend(_members(path, dense, data)))
+    @cached_property
+    def _dense(self) -> Remainder:
+        part = self.data.at_most(DENSE_RUNS)
+        return Remainder(part, part.y, part.phi[:1], 1.0).tune(40)
 
+    def _unfinished(self) -> bool:
+        return not self.path.last.exact and not self.data.stop()
 
-def _dense(data: Data, earlier: Remainder | None = None) -> Remainder:
-    part = data.at_most(DENSE_RUNS)
-    dense = Remainder(part, part.y, part.phi[:1], 1.0)
-    if earlier:
-        dense.parameters = earlier.parameters
-    return dense.tune(10 if earlier else 40)
+    def _wants_remainder(self) -> bool:
+        model = self.path.last
+        solved = model.noise < _NEGLIGIBLE and model.freedom < 0.7 * len(self._part.y)
+        return self._use_remainder and self._unfinished() and not solved
 
+    def _lead(self, model: Model) -> float:
+        """How far a sparse model is ahead of the dense one, in log evidence per run."""
+        if not self._use_remainder:
+            return np.inf
+        return merit(model, self._part) / len(self._part.y) - self._dense.evidence / len(self._dense.y)
 
-def _members(path: Path, dense: Remainder, data: Data) -> list[Member]:
-    model: Model = path.last
-    members = [dense_member(dense, data), sparse_member(model, dense, data)]
-    rival = max(-dense.law.cost, merit(model, data) * len(dense.y) / len(data.y))
-    if found := find_directions(dense, rival):
-        members.append(wave_member(found, dense, data))
-    if O["dump"] is not None:
-        named = dict(zip("dsw", members))
-        named["f"] = sparse_member(path.models[0], dense, data) if len(path.models) > 1 else named["s"]
-        named["L"] = Member(risk(model, data), lambda: model.tensor(data), (risk(model, data),) * 2 + (model.evidence, model.freedom, 0))
-        O["dump"].append(named)
-    return members
+    def _behind(self, model: Model) -> bool:
+        # A dense fit that leaves nothing hints at a polynomial, whose true rank is worth a long search.
+        return self._lead(model) < 0 and self._dense.noise > 1e-9
 
+    def _follow(self, start: Model) -> Path:
+        return follow(start, self._part, self._maximum_rank, self._behind)
 
-def _blend(members: list[Member]) -> CanonicalTensor:
-    risks = np.nan_to_num([member.risk for member in members], nan=1e300) + 1e-300
-    weights = (risks.min() / risks) ** 2
-    weights[weights < 0.1] = 0.0
-    weights /= weights.sum()
-    return concatenate([m.build().scaled(weight) for m, weight in zip(members, weights, strict=True) if weight])
+    def _better(self, *paths: Path) -> Path:
+        return max(paths, key=lambda path: (path.last.exact, merit(path.last, self._part)))
+
+    def _search(self) -> Path:
+        first, *others = starts(self._part)
+        path = self._follow(first)
+        if others and not path.last.exact and not self.data.stop() and not self._behind(path.last):
+            return self._better(path, self._follow(others[0]))
+        return path
+
+    def _try_interactions(self) -> None:
+        bar = risk(self.path.last, self._part)
+        if self._use_remainder and bar > _NEGLIGIBLE:
+            bar = min(bar, self._dense.law.leave_one_out(self._dense.data.weights))
+        if start := interaction_start(self._part, self._maximum_rank, 0.3 * bar):
+            self.path = self._better(self.path, self._follow(start))
+
+    def _try_cuts(self, alternatives: Alternatives) -> bool:
+        old, (*earlier, last) = self._part, self.path.models
+        model, self._part = cut_spaces(last, old, alternatives.cut)
+        if self._part is old:
+            return False
+        self.data = self.data.with_spaces(self._part.spaces)
+        vars(self).pop("_dense", None)
+        earlier = [carried(each, old, self._part) for each in earlier]
+        longer = self._follow(model)
+        self.path = Path(
+            [*(each for each in earlier if each.rank < longer.models[0].rank), *longer.models], longer.reason
+        )
+        if earlier and not self.data.stop():  # its later terms may only have mimicked the breaks
+            self.path = self._better(self._follow(converge(earlier[0].copy(), self._part)), self.path)
+        return True
+
+    def _try_variants(self, variants: Mapping[int, Space]) -> None:
+        if (swapped := swap_spaces(self._dense, variants)) is self._dense:
+            return
+        old, spaces = self._part, swapped.data.spaces
+        self._dense, self.data, self._part = (
+            swapped.tune(10),
+            self.data.with_spaces(spaces),
+            old.with_spaces(spaces),
+        )
+        *earlier, last = (carried(model, old, self._part) for model in self.path.models)
+        self.path = Path([*earlier, converge(last, self._part)], self.path.reason)
+
+    def _blend(self) -> CanonicalTensor | None:
+        """Fit each member that has not plainly lost."""
+        data, dense, model = self.data, self._dense, self.path.last
+        members, lead = [dense_member(dense, data)], self._lead(model)
+        error = members[0].risk
+        if (lead > 0 or error < _ROUGH) and not data.stop():
+            members.append(sparse_member(model, dense, data))
+        rival = min(member.risk for member in members)
+        if _SMOOTH < error < 10 * rival and not data.stop():
+            process = Stationary(dense.data, dense.spectrum[data.levels == 1], min(np.sqrt(error), 1.0))
+            members += filter(None, [stationary_member(process, data, rival)])
+        if rival > _SMOOTH and not data.stop():
+            if found := find_directions(dense, dense.evidence + max(lead, 0.0) * len(dense.y)):
+                members.append(wave_member(found, dense, data))
+        return None if data.stop() else blend(members)

@@ -31,9 +31,11 @@ class Gaussian:
         """The lower triangle of the inverse covariance."""
         return lapack.dpotri(self.root.T)[0].T
 
-    def leave_one_out(self) -> FloatArray:
-        """Each observation minus its prediction from the others."""
-        return self.alpha / self.inverse().diagonal()
+    def leave_one_out(self, weights: FloatArray) -> float:
+        """The mean square error of each observation's prediction from the others."""
+        if self.cost == REFUSED:
+            return np.inf
+        return float(np.average((self.alpha / self.inverse().diagonal()) ** 2, weights=weights))
 
 
 def minimise(
@@ -41,10 +43,9 @@ def minimise(
     start: FloatArray,
     bounds: Sequence[tuple[float, float]],
     iterations: int,
-    tolerance: float,
     stop: Stop,
 ) -> FloatArray:
-    """L-BFGS-B, until three iterations together gain less than ``tolerance``."""
+    """L-BFGS-B, until three iterations together gain less than 1. Going further only overfits."""
     from scipy.optimize import Bounds, minimize
 
     box = Bounds(*np.transpose(bounds))
@@ -60,7 +61,7 @@ def minimise(
 
     def watch(intermediate_result: Any) -> None:
         history.append(scale * intermediate_result.fun)
-        if stop() or (len(history) > 3 and history[-4] - history[-1] < tolerance):
+        if stop() or (len(history) > 3 and history[-4] - history[-1] < 1.0):
             raise StopIteration
 
     options = {"maxiter": iterations, "maxcor": 20, "maxls": 8}

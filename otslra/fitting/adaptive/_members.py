@@ -1,8 +1,8 @@
-"""The three models that a fit may blend: dense, sparse with a remainder, and waves with a remainder."""
+"""The models that a fit may blend. Each has a remainder, and an estimate of its own error."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,62 +11,93 @@ from otslra._types import FloatArray
 from otslra.fitting.adaptive._data import Data
 from otslra.fitting.adaptive._directions import Directions
 from otslra.fitting.adaptive._model import Model
+from otslra.fitting.adaptive._radial import Stationary
 from otslra.fitting.adaptive._refit import refit
 from otslra.fitting.adaptive._remainder import Remainder
+from otslra.fitting.adaptive._sections import posterior_mean, term_values
 from otslra.fitting.adaptive._waves import frequencies, wave_factors, wave_values
 from otslra.tensor._canonical import CanonicalTensor, Waves, concatenate
 
-O = dict(it=20, s0=1.0, n0=-1.5, warm=0)
+#: A member's weight goes as its risk to the power minus this. A member is dropped below the smallest weight.
+_SHARPNESS, _SMALLEST_WEIGHT = 2.5, 0.12
+#: The risk, over the lowest one, above which a member has no weight.
+OUTCLASSED = _SMALLEST_WEIGHT ** (-1 / _SHARPNESS)
 
 
 @dataclass(frozen=True)
 class Member:
-    risk: float  # an estimate of the mean square error
+    risk: float  # its mean square error, as far as the runs that it was fitted on can tell
     build: Callable[[], CanonicalTensor]
-    info: tuple = ()
 
 
-def _left_out(remainder: Remainder) -> float:
-    return float(np.average(remainder.law.leave_one_out() ** 2, weights=remainder.data.weights))
-
-
-def _linear(data: Data, constant: float, slopes: FloatArray | float = 0.0) -> CanonicalTensor:
-    theta = np.zeros((1, len(data.levels) + 1))
-    theta[0, :-1][data.levels == 1], theta[0, -1] = slopes, constant
-    return Model(theta, np.zeros_like(theta), theta > np.inf).tensor(data)
+def blend(members: Sequence[Member]) -> CanonicalTensor:
+    """The members' weighted mean. Their errors differ, so it often beats the best of them."""
+    risks = np.nan_to_num([member.risk for member in members], nan=np.inf) + 1e-300
+    weights = (risks.min() / risks) ** _SHARPNESS
+    weights[weights < _SMALLEST_WEIGHT] = 0.0
+    weights /= weights.sum()
+    return concatenate(
+        [m.build().scaled(weight) for m, weight in zip(members, weights, strict=True) if weight]
+    )
 
 
 def dense_member(dense: Remainder, data: Data) -> Member:
+    """The remainder alone."""
+
     def build() -> CanonicalTensor:
-        terms, z = dense.solve(data, data.y, data.phi[:1])
+        terms, z = posterior_mean(dense.sections(), dense.matrix, dense.noise, data, data.y, data.phi[:1])
         return concatenate([_linear(data, z[0]), terms])
 
-    a, b = _left_out(dense), dense.spread(data.probes[:1])
-    return Member(np.sqrt(a * b), build, (a, b, -dense.law.cost, 0, 0))
+    return Member(dense.law.leave_one_out(dense.data.weights), build)
 
 
 def sparse_member(model: Model, dense: Remainder, data: Data) -> Member:
-    part, free = dense.data, model.prior > 0
-    values, design = model.linearise(part.phi, part.offsets)
-    target = part.y - values + (model.theta[free] / np.sqrt(model.prior[free])) @ design
-    remainder = Remainder(part, target, design, 3 * model.noise)
-    remainder.parameters[-2:] = np.log(model.noise) + np.array([O["s0"], O["n0"]])
-    if O["warm"]:
-        remainder.parameters[:-2] += O["warm"] * (dense.parameters - remainder.parameters)[:-2]
-    remainder.tune(O["it"])
+    """The sparse model and a remainder, tuned in turn: each counts the other's uncertainty."""
+    part, parameters, level = dense.data, _smaller(dense, model.noise), 3 * model.noise
+    for tunings, refits in ((10, 10), (4, 2)):
+        values, design = model.linearise(part.phi, part.offsets)
+        free = model.prior > 0
+        target = part.y - values + (model.theta[free] / np.sqrt(model.prior[free])) @ design
+        remainder = Remainder(part, target, design, level).tune(tunings, parameters)
+        at_probes = model.linearise(data.probes, data.offsets)[1]
+        if len(part.y) < len(data.y) or not np.isfinite(root := remainder.root()).all():
+            break
+        model = refit(
+            replace(model.copy(), noise=remainder.noise), replace(data, root=root), refits, tune=refits > 2
+        )
+        parameters = remainder.parameters.copy()
+        parameters[-2:] += np.log(model.noise / remainder.noise)
 
     def build() -> CanonicalTensor:
-        joint = replace(model.copy(), noise=remainder.noise)
-        if len(part.y) == len(data.y):
-            refit(joint, replace(data, root=remainder.root()), 4, tune=False)
-        terms, _ = remainder.solve(data, data.y - joint(data.phi, data.offsets), 0 * data.phi[:1])
-        return concatenate([joint.tensor(data), terms])
+        residual, nothing = data.y - model(data.phi, data.offsets), np.zeros((1, len(data.y)))
+        terms, _ = posterior_mean(
+            remainder.sections(), remainder.matrix, remainder.noise, data, residual, nothing
+        )
+        return concatenate([model.tensor(data), terms])
 
-    a, b = _left_out(remainder), remainder.spread(model.linearise(data.probes, data.offsets)[1])
-    return Member(max(a, b) * np.exp(3 * model.freedom / len(data.y)), build, (a, b, -remainder.law.cost, model.freedom, model.factors_in_use(data)))
+    # Leave-one-out cannot see a blow-up in the tails, and both estimates flatter a model of many parameters.
+    risk = np.sqrt(remainder.law.leave_one_out(part.weights) * remainder.spread(at_probes))
+    return Member(risk * np.exp(3 * model.freedom / len(data.y) - 0.5), build)
+
+
+def stationary_member(process: Stationary, data: Data, rival: float) -> Member | None:
+    """A stationary process, unless the risk of a ``rival`` outclasses it."""
+    part = process.data
+    risk = 1.15 * process.law.leave_one_out(part.weights)
+    if not risk < OUTCLASSED * rival:
+        return None
+    sections = process.sections()
+    lost = process.law.alpha @ (term_values(sections, part, part.phi) - process.kernel)  # by the projection
+
+    def build() -> CanonicalTensor:
+        terms, z = posterior_mean(sections, process.kernel, process.noise, data, data.y, data.phi[:1])
+        return concatenate([_linear(data, z[0]), terms])
+
+    return Member(risk + float(np.mean(lost**2)), build)
 
 
 def wave_member(found: Directions, dense: Remainder, data: Data) -> Member:
+    """A function of a few sums of the inputs, a linear trend and a remainder."""
     part, linear = dense.data, data.levels == 1
     nodes, shares = frequencies(part, found.matrix)
     factors, sizes = wave_factors(data, nodes), np.sqrt(found.scale * shares)
@@ -78,15 +109,28 @@ def wave_member(found: Directions, dense: Remainder, data: Data) -> Member:
 
     design = features(part.phi)
     remainder = Remainder(part, part.y + found.shift, np.vstack([design, found.jacobian]), 3 * found.noise)
-    remainder.parameters[:-2] = dense.parameters[:-2]
-    remainder.parameters[-2:] = np.log(found.noise) + np.array([0.0, -1.0])
-    remainder.tune(12)
+    remainder.tune(8, _smaller(dense, found.noise))
 
     def build() -> CanonicalTensor:
-        terms, z = remainder.solve(data, data.y, design if len(part.y) == len(data.y) else features(data.phi))
+        whole = design if len(part.y) == len(data.y) else features(data.phi)
+        terms, z = posterior_mean(
+            remainder.sections(), remainder.matrix, remainder.noise, data, data.y, whole
+        )
         cosines, sines, slopes = np.split(z[:-1], [len(sizes), 2 * len(sizes)])
         waves = Waves(sizes * (cosines - 1j * sines), factors)
         return replace(concatenate([_linear(data, z[-1], trend * slopes), terms]), waves=waves)
 
-    a = _left_out(remainder)
-    return Member(a * 1.5, build, (a, a, -remainder.law.cost, len(found.jacobian), 0))
+    return Member(1.35 * remainder.law.leave_one_out(part.weights), build)
+
+
+def _smaller(dense: Remainder, noise: float) -> FloatArray:
+    """Where a remainder's tuning starts: what a model leaves is much like the output, only smaller."""
+    parameters = dense.parameters.copy()
+    parameters[-2:] = parameters[-2] - 3, min(parameters[-1] - 1, np.log(noise) - 2)
+    return parameters
+
+
+def _linear(data: Data, constant: float, slopes: FloatArray | float = 0.0) -> CanonicalTensor:
+    theta = np.zeros((1, len(data.levels) + 1))
+    theta[0, :-1][data.levels == 1], theta[0, -1] = slopes, constant
+    return Model(theta, np.zeros_like(theta), np.zeros(theta.shape, bool)).tensor(data)

@@ -10,6 +10,7 @@ the term ignores costs no parameter.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from otslra.fitting.adaptive._data import Data
 from otslra.tensor._canonical import CanonicalTensor, Kind
 
 _NO_JACOBIAN = np.empty((0, 0))
+_ROUNDING = 1e-13
 
 
 @dataclass(eq=False)
@@ -30,7 +32,7 @@ class Model:
 
     theta: FloatArray
     prior: FloatArray
-    pivot: BoolArray
+    fixed: BoolArray  # pivots, and zeros that retuning may not free
     noise: float = 0.1  # the variance of what the model leaves out
     evidence: float = -np.inf  # log marginal likelihood, by Laplace's approximation
     freedom: float = 0.0  # how many parameters the data determine
@@ -42,14 +44,29 @@ class Model:
 
     def factors_in_use(self, data: Data) -> int:
         """How many factors have free coefficients. Each has a prior scale that the data have tuned."""
-        return np.count_nonzero(np.add.reduceat(self.prior[:, :-1], data.offsets[:-1], axis=1))
+        return int(np.count_nonzero(np.add.reduceat(self.prior[:, :-1], data.offsets[:-1], axis=1)))
+
+    def repivot(self, offsets: IntArray, limit: float) -> None:
+        """Make a factor's largest coefficient its pivot if it exceeds ``limit``. The function is unchanged."""
+        peaks = np.maximum.reduceat(np.abs(self.theta[1:, :-1]), offsets[:-1], axis=1)
+        for row, group in np.argwhere(peaks > limit) + np.array([1, 0]):
+            span = slice(offsets[group], offsets[group + 1])
+            theta, prior, fixed = self.theta[row, span], self.prior[row, span], self.fixed[row, span]
+            new = np.abs(theta).argmax()
+            lead = theta[new]
+            prior[fixed & (theta != 0)] = 1.0
+            theta /= lead
+            prior /= lead**2
+            fixed[theta != 0], fixed[new], prior[new] = False, True, 0.0
+            self.theta[row, -1] *= lead
+            self.prior[row, -1] *= lead**2
 
     def without(self, row: int) -> Model:
         kept = np.arange(len(self.theta)) != row
-        return Model(self.theta[kept], self.prior[kept], self.pivot[kept], self.noise)
+        return Model(self.theta[kept], self.prior[kept], self.fixed[kept], self.noise)
 
     def copy(self) -> Model:
-        return replace(self, theta=self.theta.copy(), prior=self.prior.copy(), pivot=self.pivot.copy())
+        return replace(self, theta=self.theta.copy(), prior=self.prior.copy(), fixed=self.fixed.copy())
 
     def __call__(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
         return _evaluate(phi, offsets, self.theta, self.prior, _NO_JACOBIAN)
@@ -61,21 +78,27 @@ class Model:
 
     def tensor(self, data: Data) -> CanonicalTensor:
         """The products from the largest down, the constant, then one term per group with a main effect."""
-        ones, effects = data.levels == 0, self.theta[0, :-1]
+        theta = self.theta.copy()
+        if self.exact:
+            theta[:, :-1][np.abs(theta[:, :-1]) < _ROUNDING] = 0.0
+        ones, effects = data.levels == 0, theta[0, :-1]
         present = np.unique(data.groups[(effects != 0) & ~ones])
         additive = np.where(data.groups == present[:, None], effects * ~ones, ones)
-        factors = np.vstack([self.theta[1:, :-1], ones, additive])
+        factors = np.vstack([theta[1:, :-1], ones, additive])
         constant = self.theta[0, -1] + effects[ones].sum()
         norms = np.sqrt(np.add.reduceat(factors**2, data.offsets[:-1], axis=1))
         weights = np.concatenate([self.theta[1:, -1], [constant], np.ones(len(present))]) * norms.prod(axis=1)
         kinds = np.repeat([Kind.PRODUCT, Kind.CONSTANT, Kind.ADDITIVE], [self.rank, 1, len(present)])
         order = np.lexsort((-np.abs(weights) * (kinds == Kind.PRODUCT), kinds))
-        return CanonicalTensor(weights[order], data.split((factors / norms[:, data.groups])[order]), kinds[order])
+        return CanonicalTensor(
+            weights[order],
+            data.split((factors / np.maximum(norms, 1e-300)[:, data.groups])[order]),
+            kinds[order],
+        )
 
     def factor_values(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
         """Each factor's values: (rows, groups, points)."""
-        spans = zip(offsets[:-1], offsets[1:], strict=True)
-        return np.stack([self.theta[:, a:b] @ phi[a:b] for a, b in spans], axis=1)
+        return np.stack([self.theta[:, a:b] @ phi[a:b] for a, b in pairwise(offsets)], axis=1)
 
     def sensitivities(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
         """The derivative of the model in each factor's value: (rows, groups, points)."""

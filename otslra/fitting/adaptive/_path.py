@@ -1,12 +1,27 @@
-"""The greedy path: a start, then one more product at each step."""
+"""The greedy path: a start, then one more product at each step while the evidence clearly rises."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from otslra.fitting.adaptive._candidates import (
+    UNEXPLAINED,
+    additive_start,
+    alternated_start,
+    longer_models,
+    product_start,
+)
 from otslra.fitting.adaptive._data import Data
 from otslra.fitting.adaptive._model import Model
-from otslra.fitting.adaptive._search import MARGIN, O, additive_start, converge, grow, merit, product_start
+from otslra.fitting.adaptive._refit import SATURATED, converge, merit, refit
+
+#: The gain in log evidence that any enlargement of a model must bring.
+MARGIN = 3.0
+#: Gains per run. A term that brings a large one is taken without trying other starts. A model that is
+#: behind its rival takes no term that brings a small one: the remainder does that work better.
+_LARGE, _SMALL = 0.2, 0.1
+_TRIAL_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -19,17 +34,20 @@ class Path:
         return self.models[-1]
 
 
-def starts(data: Data, level: float) -> list[Model]:
+def starts(data: Data) -> list[Model]:
     """A sum and a product of one function per group, the better first."""
     additive = converge(additive_start(data), data)
-    if additive.exact or len(data.spaces) == 1:
+    if additive.exact or _has_one_group(data) or data.stop():
         return [additive]
-    product = converge(product_start(additive, data, level), data)
+    product = converge(product_start(additive, data), data)
+    noise = min(additive.noise, product.noise)
+    if noise > UNEXPLAINED and not data.stop() and (other := alternated_start(data, noise)):
+        product = max(product, converge(other, data), key=lambda model: merit(model, data))
     return sorted([additive, product], key=lambda model: -merit(model, data))
 
 
-def follow(start: Model, data: Data, maximum_rank: int, rival: float = -np.inf) -> Path:
-    """Add terms while they clearly help. Behind the evidence of a ``rival``, only large gains count."""
+def follow(start: Model, data: Data, maximum_rank: int, behind: Callable[[Model], bool]) -> Path:
+    """``behind`` tells whether another kind of model explains the runs better."""
     models = [start]
     while True:
         model = models[-1]
@@ -39,20 +57,43 @@ def follow(start: Model, data: Data, maximum_rank: int, rival: float = -np.inf) 
             return Path(models, "the stop callback ended the fit")
         if model.rank >= maximum_rank:
             return Path(models, "the maximum rank was reached")
-        gain = MARGIN + O["gate"] * len(data.y) * (merit(model, data) < rival)
-        if len(data.spaces) == 1 or (longer := grow(model, data, gain)) is None:
+        if longer := _grow(model, data, behind):
+            models.append(longer)
+        elif not data.stop():
             return Path(models, "one more term did not clearly help")
-        models.append(longer)
+
+
+def _has_one_group(data: Data) -> bool:
+    return sum(len(space.levels) > 1 for space in data.spaces) < 2
+
+
+def _grow(model: Model, data: Data, behind: Callable[[Model], bool]) -> Model | None:
+    best, size = None, len(data.y)
+    for candidate in () if _has_one_group(data) else longer_models(model, data):
+        refit(candidate, data, _TRIAL_ITERATIONS, best.evidence if best else -np.inf)
+        if best is None or candidate.evidence > best.evidence:
+            best = candidate
+        if best.evidence > model.evidence + MARGIN + _LARGE * size or data.stop():
+            break
+    if best is None or best.evidence < model.evidence + MARGIN:
+        return None
+    small = merit(best, data) < merit(model, data) + MARGIN + _SMALL * size
+    gain = MARGIN + _SMALL * size * (small and behind(model))
+    best = converge(best, data, model.evidence + gain)
+    sound = best.exact or best.freedom < SATURATED * size
+    return best if sound and merit(best, data) >= merit(model, data) + gain else None
 
 
 def _shortened(models: list[Model], data: Data) -> list[Model]:
     """Drop the terms that an exact fit can do without: they only served the search."""
     model = models[-1]
     while model.rank > 1:
-        for row in 1 + np.argsort(np.abs(model.theta[1:, -1]))[:2]:
-            trial = model.without(row)
-            trial.noise = max(float(np.var(data.y - trial(data.phi, data.offsets))), model.noise)
-            if converge(trial, data).exact:
+        products = model.factor_values(data.phi, data.offsets)[1:].prod(axis=1) * model.theta[1:, -1:]
+        for row in np.argsort(products.var(axis=1))[:2]:
+            trial = model.without(row + 1)
+            trial.theta[0, -1] += products[row].mean()
+            trial.noise = max(float(products[row].var()), model.noise)
+            if (trial := converge(trial, data, model.evidence - 10 * len(data.y))).exact:
                 model = trial
                 break
         else:

@@ -6,42 +6,46 @@ from otslra._jit import kernel
 from otslra._types import BoolArray, FloatArray, IntArray
 
 #: How firmly a variance is tied to ``scale(term, group) * decay(group) ** level``, in degrees of freedom.
-#: A loose tie is more accurate than a strict decay, and than a scale shared between terms.
-TIE = 3.0
+#: Both a looser tie and a strict decay are less accurate.
+_TIE = 7.0
 DEEPEST_LEVEL = 64
 _DECAYS = np.geomspace(1e-4, 0.95, 24)
 _EXPONENTS = np.maximum(np.arange(DEEPEST_LEVEL + 1), 1) - 1.0
 _SHAPES = _DECAYS[:, None] ** _EXPONENTS
 _DECAY_COST = 0.25 * np.log(_DECAYS / 0.1) ** 2
-_LARGEST_CHANGE = 30.0
+_LARGEST_RISE = 30.0
+# Thresholds on the share of its prior variance that the data remove from a coefficient.
+_DEAD_FACTOR, _DEAD, _HOLDS_NEXT, _OPENS_NEXT, _SURE = 4e-3, 1e-3, 0.1, 0.3, 1 - 1e-6
 
 
 def retune(
     theta: FloatArray,
     prior: FloatArray,
-    pivot: BoolArray,
+    fixed: BoolArray,
     determined: FloatArray,
     offsets: IntArray,
     levels: IntArray,
+    fall: float,
 ) -> None:
     """MacKay's update of the variances, in place; then prune, and open the levels next to those in use.
 
     ``determined`` is, for each coefficient, the share of its prior variance that the data remove.
+    No variance is divided by more than ``fall``.
     """
-    _retune(theta, prior, pivot, determined, offsets, levels, _SHAPES, _DECAY_COST, TIE)
+    _retune(theta, prior, fixed, determined, offsets, levels, _SHAPES, _DECAY_COST, fall)
 
 
 @kernel
 def _retune(
     theta: FloatArray,
     prior: FloatArray,
-    pivot: BoolArray,
+    fixed: BoolArray,
     determined: FloatArray,
     offsets: IntArray,
     levels: IntArray,
     shapes: FloatArray,
     decay_cost: FloatArray,
-    tie: float,
+    fall: float,
 ) -> None:
     rows, last = theta.shape[0], theta.shape[1] - 1
     scale, cost = np.empty((rows, len(shapes))), np.empty(len(shapes))
@@ -81,12 +85,15 @@ def _retune(
                 old, share, before = prior[r, j], determined[r, j], reach[levels[j]]
                 tied = scale[r, best] * shapes[best, levels[j]]
                 if old > 0.0:
-                    new = (theta[r, j] * theta[r, j] + tie * tied) / (share + tie)
-                    new = min(max(new, old / _LARGEST_CHANGE), old * _LARGEST_CHANGE)
-                    if counts[r] < 2e-2 and new < old or share < 1e-3 and new < 1.001 * old and before < 0.1:
+                    new = (theta[r, j] * theta[r, j] + _TIE * tied) / (share + _TIE)
+                    new = min(max(new, old / fall), old * _LARGEST_RISE)
+                    idle = share < _DEAD and before < _HOLDS_NEXT
+                    if new < 1.001 * old and (idle or counts[r] < _DEAD_FACTOR):
                         new = theta[r, j] = 0.0
+                    elif share > _SURE and theta[r, j] * theta[r, j] < 3 * old * (1 - share):
+                        new, theta[r, j], fixed[r, j] = 0.0, 0.0, True  # precisely known to be 0
                     prior[r, j] = new
-                elif before > 0.3 and not pivot[r, j]:
+                elif before > _OPENS_NEXT and not fixed[r, j]:
                     prior[r, j] = tied
     for r in range(rows):
         floor = 1e-30 if r else 1.0

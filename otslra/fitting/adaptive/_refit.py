@@ -1,6 +1,7 @@
 """Joint refit of every coefficient by damped Gauss-Newton, which converges where alternating sweeps crawl."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -10,10 +11,14 @@ from otslra.fitting.adaptive._data import Data
 from otslra.fitting.adaptive._model import Model
 from otslra.fitting.adaptive._prior import retune
 
-#: The smallest noise variance, for outputs of variance 1.
-NOISE_FLOOR = 1e-28
-_EXACT = 1e-15
-COUNT = [0, 0.0]
+# Noise variances, for outputs of variance 1: the smallest, and the one below which a fit is exact.
+_NOISE_FLOOR, _EXACT = 1e-26, 1e-15
+#: A model that spends more than this share of the runs on its parameters is fitting their noise.
+SATURATED = 0.85
+#: Products may be about as large as the output. Left free, they grow in pairs that cancel, and the fit stalls.
+_AMPLITUDE_VARIANCE = 0.3
+_ITERATIONS = 40
+_LARGEST_COEFFICIENT = 1.3  # of a factor, whose pivot is 1
 
 
 class Posterior:
@@ -63,51 +68,98 @@ class Posterior:
         return np.maximum(np.einsum("ij,ij->j", rows, rows) - np.einsum("ij,ij->j", through, through), 0.0)
 
 
-def refit(model: Model, data: Data, iterations: int, tolerance: float = 0.1, goal: float = -np.inf, tune: bool = True) -> Model:
-    """Improve the model in place, retuning its prior after each step.
+def refit(model: Model, data: Data, iterations: int, goal: float = -np.inf, tune: bool = True) -> Model:
+    """Improve the model in place and, if ``tune``, retune its prior and its noise after each step.
 
-    Stops once the evidence changes by less than ``tolerance``, or rises too slowly to reach ``goal``.
+    Stops once the evidence hardly rises, or rises too slowly to reach ``goal``.
     """
-    phi, offsets, size = data.phi, data.offsets, len(data.y)
-    theta, prior = model.theta.reshape(-1), model.prior.reshape(-1)
-    model.evidence, calm = -np.inf, 0
+    size, history = len(data.y), []
     for iteration in range(iterations + 1):
-        free = prior.nonzero()[0]
-        deviation = np.sqrt(prior[free])
-        z = theta[free] / deviation
-        values, design = model.linearise(phi, offsets)
+        free = model.prior.reshape(-1).nonzero()[0]
+        deviation = np.sqrt(model.prior.reshape(-1)[free])
+        z = model.theta.reshape(-1)[free] / deviation
+        values, design = model.linearise(data.phi, data.offsets)
         residual = data.whiten(data.y - values)
         posterior = Posterior(data.whiten(design), model.noise)
-        COUNT[0] += 1
-        COUNT[1] += len(free)
-        squares = float(residual @ residual)
-        loss = squares / model.noise + float(z @ z)
+        loss = float(residual @ residual / model.noise + z @ z)
         evidence = -0.5 * (loss + posterior.log_determinant + size * math.log(model.noise))
-        gain, model.evidence = evidence - model.evidence, evidence if math.isfinite(evidence) else -np.inf
-        calm = calm + 1 if abs(gain) < tolerance else 0
-        hopeless = iteration > 3 and evidence + abs(gain) * min(iterations - iteration, 10) < goal
-        if iteration == iterations or calm > 1 or hopeless or not math.isfinite(evidence) or data.stop():
+        model.evidence = evidence if math.isfinite(evidence) else -np.inf
+        history.append(evidence)
+        if iteration == iterations or not math.isfinite(evidence) or data.stop():
             break
-        step = posterior.step(residual, z)
-        for length in (1.0, 0.5, 0.2, 0.05):
-            trial = z + length * step
-            theta[free] = trial * deviation
-            residual = data.whiten(data.y - model(phi, offsets))
-            if (trial_squares := float(residual @ residual)) / model.noise + trial @ trial <= loss:
-                squares = trial_squares
+        if iteration > 3:
+            rate = (evidence - history[-4]) / 3
+            hopeless = evidence + rate * min(iterations - iteration, 10) < goal
+            if rate < 0.1 + 0.002 * size or hopeless or model.freedom > SATURATED * size:
                 break
-        else:
-            theta[free] = z * deviation
-        if not tune:
-            continue
-        determined = np.zeros(model.theta.shape)
-        determined.reshape(-1)[free] = shares = posterior.determined()
-        model.freedom = float(shares.sum())
-        noise = squares / max(size - model.freedom, 1.0)
-        model.noise = max(min(noise, model.noise * 10), model.noise / (10 if model.noise > 1e-6 else 100), NOISE_FLOOR)
-        retune(model.theta, model.prior, model.pivot, determined, offsets, data.levels)
-    model.exact = model.noise < _EXACT and model.freedom < 0.9 * size - 1
+        step = posterior.step(residual, z)
+        expected, bend = residual - step @ posterior.design, np.zeros(len(z))
+        for attempt, length in enumerate((1.0, 1.0, 0.4, 0.12, 0.03, 0.0)):
+            trial = z + length * (step + length * bend)
+            model.theta.reshape(-1)[free] = trial * deviation
+            residual = data.whiten(data.y - model(data.phi, data.offsets))
+            if residual @ residual / model.noise + trial @ trial <= loss:
+                break
+            if attempt == 0:  # follow the curve of the valley (geodesic acceleration)
+                bend = np.nan_to_num(posterior.step(residual - expected, bend))
+        if tune:
+            determined = np.zeros(model.theta.shape)
+            determined.reshape(-1)[free] = posterior.determined()
+            _tune(model, data, determined, float(residual @ residual))
+    model.exact = model.noise < _EXACT and model.freedom < min(SATURATED * size, size - 2)
     return model
+
+
+def _tune(model: Model, data: Data, determined: FloatArray, squares: float) -> None:
+    model.freedom = float(determined.sum())
+    noise = squares / max(len(data.y) - model.freedom, 1.0)
+    fall = 100 if noise < 1e-3 * model.noise else 10
+    model.noise = max(min(noise, model.noise * 10), model.noise / fall, _NOISE_FLOOR)
+    # Variances must be able to fall faster than the noise, or none would ever be pruned.
+    retune(model.theta, model.prior, model.fixed, determined, data.offsets, data.levels, 0.3 * fall**2)
+    if model.rank:
+        amplitudes = model.prior[1:, -1]
+        np.minimum(amplitudes, _AMPLITUDE_VARIANCE * (1 + data.level**2), out=amplitudes)
+        if np.abs(model.theta[1:, :-1]).max() > _LARGEST_COEFFICIENT:
+            model.repivot(data.offsets, _LARGEST_COEFFICIENT)
+
+
+def converge(model: Model, data: Data, goal: float = -np.inf) -> Model:
+    """Refit, and go on for as long as freeing pruned coefficients helps."""
+    refit(model, data, _ITERATIONS, goal)
+    for _ in range(3):
+        trial = model.copy()
+        if model.exact or data.stop() or not _revive(trial, data):
+            break
+        if refit(trial, data, _ITERATIONS, model.evidence).evidence < model.evidence + 1:
+            break
+        model = trial
+    return model
+
+
+def _revive(model: Model, data: Data) -> bool:
+    """Free the few pruned coefficients that the residual calls for most. Says whether there was one."""
+    residual = (data.y - model(data.phi, data.offsets)) * data.weights
+    slopes = model.sensitivities(data.phi, data.offsets)
+    product, norm = np.empty((2, len(slopes), len(data.phi)))
+    for k, (a, b) in enumerate(pairwise(data.offsets)):
+        product[:, a:b] = (slopes[:, k] * residual) @ data.phi[a:b].T
+        norm[:, a:b] = (slopes[:, k] ** 2 * data.weights) @ (data.phi[a:b] ** 2).T + 1e-300
+    score = product**2 / (norm * model.noise)
+    theta, prior = model.theta[:, :-1], model.prior[:, :-1]
+    depth = np.maximum.reduceat(data.levels * (theta != 0), data.offsets[:-1], axis=1)
+    wanted = (theta == 0) & (prior == 0) & (data.levels <= np.maximum(depth + 2, 6)[:, data.groups])
+    wanted[0] &= data.levels > 0
+    wanted &= score > 3 + 2 * np.log(np.maximum(data.levels, 1)) + np.log(len(data.spaces))
+    wanted &= score >= np.sort(score[wanted])[-6:].min(initial=np.inf)
+    prior[wanted] = (product[wanted] / norm[wanted]) ** 2
+    model.fixed[:, :-1][wanted] = False
+    return bool(wanted.any())
+
+
+def merit(model: Model, data: Data) -> float:
+    """The evidence, less what tuning each factor's scale has added to it by chance."""
+    return model.evidence - 1.5 * model.factors_in_use(data)
 
 
 def risk(model: Model, data: Data) -> float:

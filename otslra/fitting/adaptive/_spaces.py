@@ -7,9 +7,9 @@ import numpy as np
 from otslra.fitting.adaptive._breaks import Profile
 from otslra.fitting.adaptive._data import Data, Space
 from otslra.fitting.adaptive._model import Model
-from otslra.fitting.adaptive._refit import risk
+from otslra.fitting.adaptive._refit import converge, risk
 from otslra.fitting.adaptive._remainder import Remainder
-from otslra.fitting.adaptive._search import MARGIN, converge
+from otslra.fitting.adaptive._path import MARGIN
 
 #: Gives a group's piecewise polynomials for some breaks, or None if there are none.
 Cutter = Callable[[int, tuple[float, ...]], Space | None]
@@ -21,7 +21,7 @@ def carried(model: Model, old: Data, new: Data) -> Model:
     blocks = []
     for group, (before, after) in enumerate(zip(old.spaces, new.spaces, strict=True)):
         span = slice(*old.offsets[group : group + 2])
-        theta, prior, pivot = model.theta[:, span], model.prior[:, span], model.pivot[:, span]
+        theta, prior, pivot = model.theta[:, span], model.prior[:, span], model.fixed[:, span]
         if after is not before:
             active = prior.any(axis=1) | theta[:, 1:].any(axis=1)
             deepest = before.levels[theta.any(axis=0)].max(initial=0)
@@ -38,7 +38,7 @@ def carried(model: Model, old: Data, new: Data) -> Model:
             theta, pivot = moved, np.arange(len(kept)) == leading[:, None]
             prior[pivot] = 0.0
         blocks.append((theta, prior, pivot))
-    blocks.append((model.theta[:, -1:], model.prior[:, -1:], model.pivot[:, -1:]))
+    blocks.append((model.theta[:, -1:], model.prior[:, -1:], model.fixed[:, -1:]))
     theta, prior, pivot = map(np.hstack, zip(*blocks, strict=True))
     return Model(theta, prior, pivot, model.noise)
 
@@ -57,7 +57,9 @@ def _proposals(model: Model, data: Data, cut: Cutter) -> Data:
             continue
         span = slice(*data.offsets[group : group + 2])
         target = residual + slopes[term, group] * (model.theta[term, span] @ data.phi[span])
-        profile = Profile(space.coordinate[data.rows], data.whiten(slopes[term, group]), data.whiten(target), unseen)
+        profile = Profile(
+            space.coordinate[data.rows], data.whiten(slopes[term, group]), data.whiten(target), unseen
+        )
         breaks = profile.better_breaks(data.phi[span], space.breaks)
         if breaks != space.breaks and (pieces := cut(group, breaks)):
             changed = changed.with_space(group, pieces)
@@ -83,7 +85,9 @@ def swap_spaces(dense: Remainder, variants: Mapping[int, Space]) -> Remainder:
     for group in sorted(variants, key=lambda group: -dense.parameters[group]):
         matters = dense.parameters[group] > dense.parameters[:count].max() - 7
         if matters and not dense.data.spaces[group].breaks and not dense.data.stop():
-            trial = Remainder(dense.data.with_space(group, variants[group]), dense.y, dense.design, dense.level)
-            if trial.adopt(dense.parameters) > 0.5 - dense.law.cost:
+            trial = Remainder(
+                dense.data.with_space(group, variants[group]), dense.y, dense.design, dense.level
+            )
+            if trial.adopt(dense.parameters) > dense.evidence + 0.5:
                 dense = trial
     return dense

@@ -1,12 +1,12 @@
 """A process of a few directions as a sum of waves. A wave ``exp(i sum_k s_k(x_k))`` is a product."""
 
 import numpy as np
-from scipy.special import roots_hermitenorm
+from numpy.polynomial.hermite_e import hermegauss
 
 from otslra._types import ComplexArray, FloatArray
 from otslra.fitting.adaptive._data import Data
 
-MOST_WAVES = 200
+_MOST_WAVES = 400
 _NEGLIGIBLE = 1e-9
 
 
@@ -17,16 +17,18 @@ def frequencies(data: Data, directions: FloatArray) -> tuple[FloatArray, FloatAr
     """
     axes, lengths, _ = np.linalg.svd(directions, full_matrices=False)
     spans = np.ptp((axes * lengths).T @ data.phi[data.levels == 1], axis=1)
-    counts = np.minimum(3.5 + spans + (spans / 1.5) ** 2, 200).astype(int)
+    counts = np.minimum(2.5 + spans + (spans / 1.5) ** 2, 160).astype(int)
     counts[0] += counts[0] % 2
     nodes, weights = np.zeros((1, 0)), np.ones(1)
     for count in counts:
-        points, shares = roots_hermitenorm(count)
+        points, shares = hermegauss(count)
         if not nodes.size:
             points, shares = points[count // 2 :], shares[count // 2 :]
         nodes = np.column_stack([np.repeat(nodes, len(points), axis=0), np.tile(points, len(nodes))])
         weights = np.outer(weights, shares / shares.sum()).ravel()
-        kept = np.argsort(-weights, kind="stable")[: min(MOST_WAVES, np.count_nonzero(weights > _NEGLIGIBLE))]
+        kept = np.argsort(-weights, kind="stable")[
+            : min(_MOST_WAVES, np.count_nonzero(weights > _NEGLIGIBLE))
+        ]
         nodes, weights = nodes[kept], weights[kept]
     return nodes @ (axes * lengths).T, weights
 
