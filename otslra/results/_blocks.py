@@ -13,9 +13,10 @@ import openturns as ot
 from otslra._arguments import as_indices
 from otslra._types import FloatArray
 from otslra.bases._gram import cross_gram
-from otslra.bases._laws import independent_blocks, integration_rule
+from otslra.bases._laws import independent_blocks
 from otslra.bases._product import ProductBasis
 from otslra.results._model import Model
+from otslra.results._rules import block_rule
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._centred import Terms, means_in_basis, row_products, spreads_in_basis, triangular_root
 from otslra.tensor._evaluation import parts, varying
@@ -127,12 +128,20 @@ class Blocks:
             spreads.append([np.where(flat[:, None], 0.0, coefficients @ own) for flat, coefficients in pairs])
         return spreads
 
+    def _knots(self, index: int) -> FloatArray:
+        """Where some component may jump or bend along one input."""
+        if (index,) not in self._groups:
+            return np.empty(0)
+        k = self._groups.index((index,))
+        return np.unique(np.concatenate([basis._bases[k]._knots() for basis, _ in self._model.components]))
+
     def _chunks(self, block: int) -> Iterator[tuple[FloatArray, FloatArray]]:
         """The block's integration rule, its columns in the order of the block's groups."""
         if block not in self._rules:
             inputs = self.inputs[block]
             whole = len(inputs) == len(self._owner)
-            x, w = integration_rule(self._distribution if whole else self._distribution.getMarginal(inputs))
+            law = self._distribution if whole else self._distribution.getMarginal(inputs)
+            x, w = block_rule(law, [self._knots(i) for i in inputs])
             self._rules[block] = (
                 x[:, [inputs.index(i) for k in self.groups[block] for i in self._groups[k]]],
                 w,

@@ -68,6 +68,31 @@ def test_returned_samples_are_independent(polynomial, law):
     assert not np.any(ot.Sample(5, 1))
 
 
+@pytest.mark.parametrize("vectors", [False, True])
+def test_native_form_of_functions_of_a_cdf(build, terms, monkeypatch, vectors):
+    monkeypatch.setattr("otslra.results._native._USE_VECTORS", vectors)
+    laws = [ot.Uniform(), ot.Gumbel(), ot.Beta(2, 3, 0, 1)]
+    families = ot.FourierSeriesFactory(), ot.FourierSeriesFactory(), ot.HaarWaveletFactory()
+    basis = otslra.ProductBasis(
+        [otslra.FunctionBasis(f, 5)._adapted(law) for f, law in zip(families, laws, strict=True)]
+    )
+    result = build(ot.JointDistribution(laws), [(basis, terms(basis, np.random.default_rng(0)))])
+    x = result.getInputSample()
+    assert_allclose(pickle.loads(pickle.dumps(result.getNativeMetaModel()))(x), result.truth(x), atol=1e-10)
+
+
+def test_two_threads_can_share_a_remainder(polynomial, law, python, tmp_path):
+    polynomial(law, counts=(2, 100, 20)).save(tmp_path / "result")
+    script = """
+import sys, otslra
+result = otslra.LowRankResult.Load(sys.argv[1])
+f = result.getMetaModel()
+twice = f + f
+print(max(abs(twice(x)[0] - 2 * f(x)[0]) for x in result.getDistribution().getSample(1000)))
+"""
+    assert float(python(script, tmp_path / "result", OPENTURNS_NUM_THREADS="2")) < 1e-9
+
+
 def test_any_container_is_accepted_and_left_alone(polynomial, law):
     function = polynomial(law).getMetaModel()
     x = np.array([[1, 2, 1, 0], [2, 3, 2, 1], [3, 1, 1, -1]])

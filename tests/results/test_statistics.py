@@ -146,6 +146,19 @@ def test_dependent_inputs_in_one_group(build, terms):
     Grid(result.truth, dependent_rules()).check(result, 1e-9)
 
 
+@pytest.mark.parametrize(("dimension", "tolerance"), [(2, 1e-9), (3, 2e-3)])
+def test_jumps_in_dependent_inputs(build, dimension, tolerance):
+    """The indicator of the positive orthant, whose probability is known for a normal copula."""
+    correlation = ot.CorrelationMatrix((0.6 + 0.4 * np.eye(dimension)).tolist())
+    law = ot.JointDistribution([ot.Uniform()] * dimension, ot.NormalCopula(correlation))
+    steps = otslra.PiecewisePolynomialBasis(ot.Uniform(), 0, 2)
+    factor = np.array([[0, 1]]) * steps._constant
+    tensor = CanonicalTensor(np.ones(1), (factor,) * dimension, np.array([Kind.PRODUCT]))
+    result = build(law, [(otslra.ProductBasis([steps] * dimension), tensor)])
+    p = 2.0**-dimension + math.asin(0.6) / math.pi * {2: 1 / 2, 3: 3 / 4}[dimension]
+    assert_allclose([result.getMean()[0], result.getCovariance()[0, 0]], [p, p * (1 - p)], rtol=tolerance)
+
+
 def test_one_input_of_a_block_is_refused(polynomial):
     result = polynomial(dependent_law())
     sobol = otslra.LowRankSobolIndices(result)

@@ -181,6 +181,9 @@ def test_foreign_newer_and_huge_files(saved, resource_map):
     for data in (b"x,y\n1,2\n", pickle.dumps([1]), as_bytes(np.savez, np.ones(3))):
         with pytest.raises(ValueError, match="not a saved otslra result"):
             load(saved, data)
+    for data in (saved.read_bytes().replace(b"\n", b"\r\n"), saved.read_bytes().decode("latin-1").encode()):
+        with pytest.raises(ValueError, match="binary mode"):  # it was handled as text
+            load(saved, data)
     with pytest.raises(ValueError, match=r"version 2, newer.*Upgrade"):
         load(saved, repacked(saved, lambda tree: tree.update(version=2)))
     with pytest.raises(ValueError, match="vector of doubles"):
