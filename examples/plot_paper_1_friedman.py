@@ -43,7 +43,7 @@ for rank, row in zip(RANKS, axes, strict=True):
         for c in constants:
             errors[rule, c, rank] = [mean_error(c, exponent, rank, degree) for degree in DEGREES]
             axis.semilogy(DEGREES, errors[rule, c, rank], "o-", markersize=3, label=f"c = {c}")
-        axis.set(title=f"Rank {rank}, {rule} rule", ylim=(3e-3, 30))
+        axis.set(title=f"Rank {rank}, {rule} rule", ylim=(0.03, 2))
     row[0].set_ylabel("mean error")
 for top, bottom in zip(axes[0], axes[-1], strict=True):
     top.legend(ncols=2)

@@ -47,7 +47,7 @@ class Starts:
             yield self._bump(int(mass.searchsorted(self._rng.random() * mass[-1])), relevance)
 
     def _simple_product(self, z: FloatArray) -> Terms:
-        """The product of factors ``phi_1 - root`` or ``phi_2 - root`` whose logarithm is nearest to that of ``|z|``.
+        """The product of factors ``phi_1 - root`` or ``phi_2 - root`` nearest to ``|z|`` in logarithm.
 
         Logarithms turn the product into a sum, which is easy to fit however many factors change sign.
         """
