@@ -10,6 +10,8 @@ from otslra.bases._piecewise import PiecewisePolynomialBasis
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.bases._product import ProductBasis
 from otslra.bases._wavelet import MultiwaveletBasis
+from otslra.designs._experiment import LowRankExperiment
+from otslra.designs._sequential import SequentialLowRankAlgorithm
 from otslra.results._result import LowRankResult
 from otslra.results._sobol import LowRankSobolIndices
 from otslra.results._terms import LowRankTensor
@@ -20,6 +22,7 @@ __all__ = [
     "FunctionBasis",
     "GreedyRankOneAlgorithm",
     "GroupBasis",
+    "LowRankExperiment",
     "LowRankResult",
     "LowRankSobolIndices",
     "LowRankTensor",
@@ -28,6 +31,7 @@ __all__ = [
     "PiecewisePolynomialBasis",
     "PolynomialBasis",
     "ProductBasis",
+    "SequentialLowRankAlgorithm",
     "SparseLowRankAlgorithm",
     "TensorApproximationAlgorithm",
 ]

@@ -18,6 +18,7 @@ _DEFAULTS: dict[str, bool | int | float | str] = {
     "GreedyRankOneAlgorithm-DefaultStartsNumber": 5,
     "GreedyRankOneAlgorithm-DefaultMaximumIterationNumber": 30,
     "GreedyRankOneAlgorithm-DefaultTolerance": 1e-12,
+    "SequentialLowRankAlgorithm-DefaultMaximumCallsNumber": 200,
     "LowRankResult-MaximumChaosSize": 50_000,
     "LowRankResult-MaximumFileSize": 2048,
 }

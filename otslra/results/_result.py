@@ -256,6 +256,24 @@ class LowRankResult(Deferred, ot.MetaModelResult):
         """
         return chaos_result(self._record, self._statistics, as_real(tolerance, "tolerance", 0.0, 1.0))
 
+    def computeNextPoints(self, size: int, pendingSample: Any = None) -> ot.Sample:
+        """Return the points where new runs would most reduce the outputs' uncertainty, the best first.
+
+        Parameters
+        ----------
+        size : int
+            How many, at most 1000. Only a discrete distribution that has no more points gives fewer.
+        pendingSample : 2-d sequence of float, optional
+            Points that are still running, or that failed. They count as explored.
+
+        Notes
+        -----
+        The candidates are drawn from :class:`openturns.RandomGenerator`. See :doc:`/designs`.
+        """
+        from otslra.designs._uncertainty import propose  # it loads the default's fit, which is slow to import
+
+        return propose(self._record, size, pendingSample)
+
     def drawCrossValidation(self, marginalIndex: int = 0) -> ot.Graph:
         """Draw the predictions of the held-out runs against their observed outputs."""
         i, (held_out, errors) = self._output(marginalIndex), self._validated()

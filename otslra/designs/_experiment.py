@@ -1,0 +1,131 @@
+"""A design made before any run, as one of OpenTURNS' weighted experiments."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from otslra import _checks
+from otslra._arguments import as_distribution, as_integer, to_sample
+from otslra.designs._instrumental import Dealer, Nominal
+from otslra.designs._sampling import Sampler
+
+#: The variance of the weights over their squared mean.
+WEIGHT_VARIANCE = 1.0
+_MOST_NUMBERS = 10**8
+
+
+class LowRankExperiment(ot.ImportanceSamplingExperiment):
+    r"""A space-filling design that gives the edges and tails of each input more than their share of points.
+
+    Parameters
+    ----------
+    distribution : :class:`openturns.Distribution`
+        The inputs' distribution. They may be dependent or discrete.
+    size : int
+        The number of points.
+    basis : int, sequence or :class:`~otslra.ProductBasis`, optional
+        The basis of the fit to come, in any form that the algorithms take. By default, and for the inputs
+        of a group, the design suits polynomials of low degree.
+
+    See Also
+    --------
+    SequentialLowRankAlgorithm
+
+    Notes
+    -----
+    Least squares needs points where the basis functions are large. Scrambled Sobol' points are mapped to
+    the density
+
+    .. math::
+
+        q(x) = p(x) \prod_k \Big(1 - a + \frac{a}{n_k} \sum_{j < n_k} \phi^{(k)}_j(x_k)^2\Big),
+
+    where :math:`p` is the distribution's, and point :math:`i` gets the weight :math:`p(x_i) / (N q(x_i))`.
+    The weights integrate without bias, and their sum is 1 on average. The strength :math:`a` falls with
+    the dimension, so that their variance does not grow. Dependent inputs are tilted through their
+    conditional quantiles.
+
+    Use the weights for integrals. A fit needs only the points.
+
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otslra
+    >>> ot.RandomGenerator.SetSeed(0)
+    >>> experiment = otslra.LowRankExperiment(ot.Normal(3), 1000)
+    >>> X, weights = experiment.generateWithWeights()
+    >>> round(sum(w * x[0] ** 2 for x, w in zip(X, weights)), 1)
+    1.0
+    """
+
+    def __init__(self, distribution: Any, size: int, basis: Any = None) -> None:
+        distribution = as_distribution(distribution, "distribution")
+        self._basis_argument = _checks.read_basis(basis, distribution.getDimension())
+        self._configure(self._make_sampler(distribution), size)
+
+    def _make_sampler(self, distribution: ot.Distribution) -> Sampler:
+        basis = _checks.build_basis(self._basis_argument, distribution, tuple(distribution.getDescription()))
+        return Sampler(distribution, basis, WEIGHT_VARIANCE)
+
+    def _configure(self, sampler: Sampler, size: Any) -> None:
+        """OpenTURNS' algorithms copy the parent and ignore overrides, so the parent must do the same work."""
+        size = as_integer(size, "size", 1, _MOST_NUMBERS // sampler.distribution.getDimension())
+        laws = ot.Distribution(Nominal(sampler.distribution, size)), ot.Distribution(Dealer(sampler, size))
+        for law in laws:
+            law.setDescription(sampler.distribution.getDescription())
+        parent = ot.ImportanceSamplingExperiment(*laws, size)
+        if "this" in vars(self):
+            parent.setName(self.getName())
+        self.this, self._sampler = parent.this, sampler
+
+    @staticmethod
+    def ComputeSize(dimension: int, rank: int, degree: int) -> int:
+        """Return the paper's rule for a stable fit, :math:`Q = d m (p + 1)^2`.
+
+        It is meant for random points and plain least squares. The default algorithm often needs far fewer.
+        """
+        terms = as_integer(dimension, "dimension", 1) * as_integer(rank, "rank", 1)
+        return terms * (as_integer(degree, "degree", 0) + 1) ** 2
+
+    def generate(self) -> ot.Sample:
+        """Return the points of a new design. :class:`openturns.RandomGenerator` makes it repeatable."""
+        return self.generateWithWeights()[0]
+
+    def generateWithWeights(self) -> tuple[ot.Sample, ot.Point]:
+        """Return the points of a new design, and their weights."""
+        points, ratios = self._sampler.draw(self.getSize())
+        names = self._sampler.distribution.getDescription()
+        return to_sample(points, names), ot.Point(np.ascontiguousarray(ratios / len(ratios)))
+
+    def getDistribution(self) -> ot.Distribution:
+        """Return the inputs' distribution."""
+        return ot.Distribution(self._sampler.distribution)
+
+    def setDistribution(self, distribution: Any) -> None:
+        """Replace the inputs' distribution. With a basis, it must keep its dimension."""
+        dimension = None if self._basis_argument is None else self._sampler.distribution.getDimension()
+        sampler = self._make_sampler(as_distribution(distribution, "distribution", dimension))
+        self._configure(sampler, self.getSize())
+
+    def setSize(self, size: int) -> None:
+        """Set the number of points."""
+        self._configure(self._sampler, size)
+
+    def getClassName(self) -> str:
+        """Return the name of the class."""
+        return type(self).__name__
+
+    def __repr__(self) -> str:
+        return f"LowRankExperiment(dimension={self.getDistribution().getDimension()}, size={self.getSize()})"
+
+    def __str__(self, offset: str = "") -> str:
+        return offset + repr(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.getDistribution(), self.getSize(), self._basis_argument)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> LowRankExperiment:
+        return type(self)(*self.__reduce__()[1])

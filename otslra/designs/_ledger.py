@@ -1,0 +1,83 @@
+"""Every point that the model was given, with what came back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from otslra import _checks
+from otslra._arguments import _numbers, as_array, column_names
+from otslra._plausibility import check_inputs
+from otslra._types import BoolArray, FloatArray
+from otslra.bases._laws import marginals
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """A failed run has NaN for outputs. A ledger is replaced whole, so no interruption leaves it half done."""
+
+    x: FloatArray
+    y: FloatArray  # with no column until the number of outputs is known
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...] | None = None
+    given: int = 0  # the first rows came from the user, and cost no call
+
+    @classmethod
+    def empty(cls, model: Any, distribution: ot.Distribution) -> Ledger:
+        """The inputs take the distribution's names, or else the model's."""
+        x, names = np.empty((0, distribution.getDimension())), _checks.input_names(None, distribution)
+        if not isinstance(model, ot.Function):
+            return cls(x, np.empty((0, 0)), names)
+        own, outputs = tuple(model.getInputDescription()), tuple(model.getOutputDescription())
+        if own != names and sorted(own) == sorted(names):
+            raise ValueError(
+                f"model takes its inputs in the order {own}, but distribution has {names}. "
+                "Put them in the same order."
+            )
+        return cls(x, np.empty((0, len(outputs))), names if _checks._chosen(names) else own, outputs)
+
+    @property
+    def calls(self) -> int:
+        return len(self.x) - self.given
+
+    @property
+    def good(self) -> BoolArray:
+        return np.isfinite(self.y).all(axis=1) & (self.y.shape[1] > 0)
+
+    def charged(self, points: FloatArray) -> Ledger:
+        """With these points entered as failed, before the model sees them."""
+        unknown = np.full((len(points), self.y.shape[1]), np.nan)
+        return replace(self, x=np.vstack([self.x, points]), y=np.vstack([self.y, unknown]))
+
+    def settled(self, outputs: Any, size: int) -> Ledger:
+        """With what the model returned for the last ``size`` points."""
+        values, y = self._read(outputs, "The model's output", size)
+        names = self.output_names or column_names(outputs)
+        return replace(self, y=np.vstack([y[:-size], values]), output_names=names)
+
+    def started_from(self, inputs: Any, outputs: Any, distribution: ot.Distribution) -> Ledger:
+        """With the user's runs in front. They are checked now, before any call is spent."""
+        x = as_array(inputs, "inputSample", distribution.getDimension())
+        values, y = self._read(outputs, "outputSample", len(x))
+        _checks._check_row_labels(inputs, outputs)
+        _checks.input_names(column_names(inputs), distribution)
+        if len(x):
+            rows, laws = np.arange(len(x)), marginals(distribution)
+            check_inputs(x, np.ones(len(x)), rows, laws, self.input_names, False)
+        x, y = np.vstack([x, self.x[self.given :]]), np.vstack([values, y[self.given :]])
+        return Ledger(x, y, self.input_names, self.output_names or column_names(outputs), len(values))
+
+    def _read(self, outputs: Any, name: str, size: int) -> tuple[FloatArray, FloatArray]:
+        """New outputs, which may be NaN, and the earlier ones with as many columns."""
+        values, known = _numbers(outputs, name), self.y.shape[1]
+        if values.ndim == 1:
+            values = values[None] if size == 1 else values[:, None]
+        if values.ndim != 2 or len(values) != size or values.shape[1] != (known or values.shape[1] or 1):
+            raise ValueError(
+                f"{name} has shape {values.shape}, where ({size}, {known or 'outputs'}) is needed. Give one row "
+                "per point and one column per output, with NaN where a run failed."
+            )
+        return values, self.y if known else np.full((len(self.x), values.shape[1]), np.nan)
