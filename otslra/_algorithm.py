@@ -43,6 +43,8 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
         By default the algorithm chooses.
     """
 
+    _MAXIMUM_RANK_KEY = "GreedyRankOneAlgorithm-DefaultMaximumRank"
+
     def __init__(self, inputSample: Any, outputSample: Any, distribution: Any = None, basis: Any = None):
         self._x, self._y = _checks.read_samples(inputSample, outputSample)
         self._column_names = column_names(inputSample)
@@ -57,7 +59,7 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
         self._inferred = distribution is None
         self._adopt(ot.Distribution(infer_distribution(self._x)) if self._inferred else distribution)
         self._initialise_parent()
-        self.setMaximumRank(setting("LowRankAlgorithm-DefaultMaximumRank"))
+        self.setMaximumRank(setting(self._MAXIMUM_RANK_KEY))
         self._folds = _as_folds(setting("LowRankAlgorithm-DefaultFoldsNumber"), None)
         self._show_progress: bool = setting("LowRankAlgorithm-DefaultShowProgress")
         self._jobs: int | None = None
@@ -199,7 +201,7 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
         return self._maximum_rank
 
     def setMaximumRank(self, maximumRank: int) -> None:
-        """Limit the number of product terms, from 1 to 1000. The default is 10."""
+        """Limit the number of product terms, from 1 to 1000."""
         self._maximum_rank = as_integer(maximumRank, "maximumRank", 1, MAXIMUM_RANK)
 
     def getFoldsNumber(self) -> int:

@@ -93,7 +93,7 @@ class Catalogue:
                 parts = [part for tensor in tensors for part in (tensor, tensor.waves) if part]
                 used = np.vstack([part.factors[group] != 0 for part in parts]).any(axis=0)
                 size = int(np.flatnonzero(used).max(initial=0)) + 1
-                rotation, basis = np.eye(len(used), size), basis._truncated(size)
+                rotation, basis = np.eye(basis.getSize(), size), basis._truncated(size)
             bases.append(basis)
             maps.append(np.eye(basis.getSize()) if rotation is None else rotation)
 

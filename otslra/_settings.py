@@ -6,13 +6,13 @@ import openturns as ot
 
 _DEFAULTS: dict[str, bool | int | float | str] = {
     "LowRankAlgorithm-DefaultFoldsNumber": 5,
-    "LowRankAlgorithm-DefaultMaximumRank": 10,
     "LowRankAlgorithm-DefaultShowProgress": False,
     "LowRankAlgorithm-MaximumComponentsNumber": 20,
     "LowRankAlgorithm-WarningQ2": 0.5,
     "LowRankAlgorithm-CheckDistribution": True,
     "SparseLowRankAlgorithm-DefaultMaximumRank": 40,
     "SparseLowRankAlgorithm-DefaultUseRemainder": True,
+    "GreedyRankOneAlgorithm-DefaultMaximumRank": 10,
     "GreedyRankOneAlgorithm-DefaultRegularization": "l1",
     "GreedyRankOneAlgorithm-DefaultUpdate": "factors",
     "GreedyRankOneAlgorithm-DefaultStartsNumber": 5,

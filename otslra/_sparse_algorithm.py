@@ -51,9 +51,10 @@ class SparseLowRankAlgorithm(LowRankAlgorithm):
     1
     """
 
+    _MAXIMUM_RANK_KEY = "SparseLowRankAlgorithm-DefaultMaximumRank"
+
     def __init__(self, inputSample: Any, outputSample: Any, distribution: Any = None, basis: Any = None):
         super().__init__(inputSample, outputSample, distribution, basis)
-        self.setMaximumRank(setting("SparseLowRankAlgorithm-DefaultMaximumRank"))
         self.setUseRemainder(setting("SparseLowRankAlgorithm-DefaultUseRemainder"))
 
     def getUseRemainder(self) -> bool:

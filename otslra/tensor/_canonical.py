@@ -64,7 +64,7 @@ def _sum_of_products(terms: CanonicalTensor | Waves, values: Sequence[FloatArray
     products = np.ones((len(terms.weights), values[0].shape[1]), terms.weights.dtype)
     for factor, phi in zip(terms.factors, values, strict=True):
         products *= factor @ phi
-    return (terms.weights @ products).real
+    return np.asarray((terms.weights @ products).real, dtype=float)
 
 
 def constant_tensor(value: float, constants: Sequence[FloatArray]) -> CanonicalTensor:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otslra._types import FloatArray
+from otslra._types import FloatArray, IntArray
 
 MOST_BREAKS = 7
 #: The degree of a smooth part, and the powers of (t - break) that are added beyond each break.
@@ -61,7 +61,7 @@ class Profile:
             last = score
         return chosen
 
-    def _score(self, squares: FloatArray, parameters: FloatArray | int) -> FloatArray:
+    def _score(self, squares: FloatArray, parameters: IntArray | int) -> FloatArray:
         size = len(self.t)
         floor = 1e-13 * (self.target @ self.target) + 1e-300
         spent = np.log(size) * parameters * size / np.maximum(size - parameters - 1, 0.5)

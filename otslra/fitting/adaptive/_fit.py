@@ -29,7 +29,6 @@ SEARCH_RUNS, DENSE_RUNS = 1500, 800
 #: Mean square errors. Above the first a function is rough, and no sparse model that is behind the dense one
 #: catches up. Below the second it is smooth, and no stationary process does. Below the last nothing is left.
 _ROUGH, _SMOOTH, _NEGLIGIBLE = 0.15**2, 0.003**2, 1e-12
-O = dict(swap=1, second=0.0)
 
 
 class Alternatives(Protocol):
@@ -42,7 +41,7 @@ class Alternatives(Protocol):
 
 
 class Fit:
-    """Gives the greedy ``path`` and, if a remainder was fitted, a ``blend``, both on the spaces of ``data``."""
+    """The greedy ``path`` and, if a remainder was fitted, a ``blend``; both on the spaces of ``data``."""
 
     def __init__(
         self, data: Data, alternatives: Alternatives, maximum_rank: int, use_remainder: bool
@@ -56,7 +55,7 @@ class Fit:
         for _ in range(2):
             if not (self._unfinished() and self._try_cuts(alternatives)):
                 break
-        if self._wants_remainder() and self._lead(self.path.last) < 0.3 and O["swap"]:
+        if self._wants_remainder() and self._lead(self.path.last) < 0.3:
             self._try_variants(alternatives.variants)
         if len(self._part.y) < len(data.y) and not data.stop():
             self.path = Path(
@@ -148,7 +147,9 @@ class Fit:
         if _SMOOTH < error < 10 * rival and not data.stop():
             process = Stationary(dense.data, dense.spectrum[data.levels == 1], min(np.sqrt(error), 1.0))
             members += filter(None, [stationary_member(process, data, rival)])
-        if rival > _SMOOTH and not data.stop():
-            if found := find_directions(dense, dense.evidence + max(lead, 0.0) * len(dense.y)):
-                members.append(wave_member(found, dense, data))
+        evidence = dense.evidence + 0.5 * np.log(error / rival) * len(
+            dense.y
+        )  # about that of the best so far
+        if rival > _SMOOTH and not data.stop() and (found := find_directions(dense, evidence)):
+            members.append(wave_member(found, dense, data))
         return None if data.stop() else blend(members)

@@ -47,7 +47,7 @@ class Model:
         return int(np.count_nonzero(np.add.reduceat(self.prior[:, :-1], data.offsets[:-1], axis=1)))
 
     def repivot(self, offsets: IntArray, limit: float) -> None:
-        """Make a factor's largest coefficient its pivot if it exceeds ``limit``. The function is unchanged."""
+        """Make a factor's largest coefficient its pivot if it exceeds ``limit``, for the same function."""
         peaks = np.maximum.reduceat(np.abs(self.theta[1:, :-1]), offsets[:-1], axis=1)
         for row, group in np.argwhere(peaks > limit) + np.array([1, 0]):
             span = slice(offsets[group], offsets[group + 1])

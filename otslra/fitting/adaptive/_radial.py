@@ -1,7 +1,7 @@
 """Gaussian processes of covariance ``scale * exp(-|z - z'|^2 / 2)``, where z is linear in u.
 
-u holds the functions of level 1. Unlike the remainder's prior they are stationary, which suits bumps and fronts. With one scale per function
-the covariance is a product over the groups; with a few directions it is a sum of waves.
+u holds the functions of level 1. Unlike the remainder's prior they are stationary, which suits bumps and
+fronts. With one width per function the covariance is a product; with a few directions it is a sum of waves.
 """
 
 from __future__ import annotations

@@ -15,7 +15,7 @@ from otslra.fitting.adaptive._prior import retune
 _NOISE_FLOOR, _EXACT = 1e-26, 1e-15
 #: A model that spends more than this share of the runs on its parameters is fitting their noise.
 SATURATED = 0.85
-#: Products may be about as large as the output. Left free, they grow in pairs that cancel, and the fit stalls.
+#: Products may be about as large as the output. Left free, they grow in pairs that cancel.
 _AMPLITUDE_VARIANCE = 0.3
 _ITERATIONS = 40
 _LARGEST_COEFFICIENT = 1.3  # of a factor, whose pivot is 1

@@ -7,9 +7,9 @@ import numpy as np
 from otslra.fitting.adaptive._breaks import Profile
 from otslra.fitting.adaptive._data import Data, Space
 from otslra.fitting.adaptive._model import Model
+from otslra.fitting.adaptive._path import MARGIN
 from otslra.fitting.adaptive._refit import converge, risk
 from otslra.fitting.adaptive._remainder import Remainder
-from otslra.fitting.adaptive._path import MARGIN
 
 #: Gives a group's piecewise polynomials for some breaks, or None if there are none.
 Cutter = Callable[[int, tuple[float, ...]], Space | None]
@@ -23,7 +23,7 @@ def carried(model: Model, old: Data, new: Data) -> Model:
         span = slice(*old.offsets[group : group + 2])
         theta, prior, pivot = model.theta[:, span], model.prior[:, span], model.fixed[:, span]
         if after is not before:
-            active = prior.any(axis=1) | theta[:, 1:].any(axis=1)
+            active = prior.sum(axis=1) + np.abs(theta[:, 1:]).sum(axis=1) > 0
             deepest = before.levels[theta.any(axis=0)].max(initial=0)
             kept = after.levels <= deepest + 2
             source = np.hstack([before.values.take(old.rows, axis=1), before.probes])
@@ -49,7 +49,7 @@ def _proposals(model: Model, data: Data, cut: Cutter) -> Data:
     slopes = model.sensitivities(data.phi, data.offsets)
     high = np.add.reduceat((model.theta[:, :-1] * (data.levels > 2)) ** 2, data.offsets[:-1], axis=1)
     strength = high * np.sum(slopes**2, axis=2) / model.noise
-    unseen = max(2 * len(residual) * risk(model, data) - residual**2 @ data.weights, 0.0)
+    unseen = max(2 * len(residual) * risk(model, data) - float(residual**2 @ data.weights), 0.0)
     changed = data
     for group, space in enumerate(data.spaces):
         term = strength[:, group].argmax()
