@@ -27,7 +27,7 @@ def python(code, folder, **variables):
 
 def test_importing_loads_nothing_slow_or_optional():
     loaded = python("import otslra, sys; print(*sys.modules)", PACKAGE.parent)
-    assert not {"joblib", "tqdm", "matplotlib", "pandas", "scipy.stats", "scipy.optimize"} & set(loaded)
+    assert not {"joblib", "tqdm", "matplotlib", "pandas", "scipy.linalg", "scipy.special"} & set(loaded)
 
 
 def test_an_installation_with_nowhere_to_write_works(tmp_path):

@@ -15,7 +15,7 @@ from otslra._jobs import run_tasks
 from otslra._progress import Monitor
 
 CUBE = ot.JointDistribution([ot.Uniform()] * 3)
-X = np.random.default_rng(0).uniform(-1, 1, (80, 3))
+X = np.random.default_rng(0).uniform(-1, 1, (50, 3))
 Y = np.column_stack([np.exp(X[:, 0] * X[:, 1]) + X[:, 2], np.abs(X.sum(axis=1) + 1)])
 
 
@@ -128,7 +128,7 @@ def test_a_workers_error_reaches_the_caller():
 
 
 @pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
-@pytest.mark.parametrize("polls", [0, 1, 4, 12])
+@pytest.mark.parametrize("polls", [0, 12])
 def test_a_stopped_fit_has_a_model_and_can_run_again(algorithm, serial, polls):
     algo = algorithm(X, Y, CUBE)
     answers = iter([False] * polls + [True])

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import openturns as ot
-from scipy.linalg import solve_triangular
 
 from otslra._arguments import as_distribution, as_integer
 from otslra._types import FloatArray, IntArray
@@ -152,6 +151,8 @@ def _decorrelate(
     mixing: FloatArray | None,
 ) -> tuple[IntArray, FloatArray]:
     """Orthonormalise the products over one dependent block of inputs, leaving out redundant ones."""
+    from scipy.linalg import solve_triangular  # slow to import
+
     others = np.delete(powers, block, axis=1)
     own = powers[~others.any(axis=1)][:, block]
     x, w = integration_rule(law)

@@ -5,7 +5,6 @@ A recurrence is an array with one row ``(a, b, c)`` per polynomial: ``p_0 = c_0`
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from otslra._jit import kernel
 from otslra._types import FloatArray, IntArray
@@ -121,6 +120,8 @@ def newton(t: FloatArray, w: FloatArray, degree: int) -> tuple[FloatArray, Float
     On a discrete law the three-term recurrence loses its digits at the likeliest values once the degree
     is high. These polynomials vanish there exactly.
     """
+    from scipy.linalg import solve_triangular  # slow to import
+
     rows, weighted = [(0.0, 0.0, 1.0)], [np.sqrt(w)]
     for _ in range(degree):
         root = t[np.argmax(np.abs(weighted[-1]))]
