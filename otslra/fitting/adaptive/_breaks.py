@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Profile:
         scores = self._score(squares, np.arange(1, len(parts) + 1) + 2 * len(breaks))
         best, chosen = scores.min() - _CLEAR, breaks
         for moved in breaks:
-            score, trial = self._add(tuple(other for other in chosen if other != moved), best)
+            score, trial = self._add(tuple(other for other in chosen if other != moved), best, moved)
             if score < best:
                 best, chosen = score, trial
         # Polynomials that are long and still poor may hide several breaks, of which one alone gains nothing.
@@ -59,6 +60,11 @@ class Profile:
             elif not patient or score >= last:
                 break
             last = score
+        for pair in pairwise(chosen):  # a break that was placed early may have needed a neighbour
+            if set(pair) <= set(chosen):
+                score, trial = self._add(tuple(other for other in chosen if other not in pair), np.inf)
+                if score < best + _CLEAR:
+                    best, chosen = score - _CLEAR, trial
         return chosen
 
     def _score(self, squares: FloatArray, parameters: IntArray | int) -> FloatArray:
@@ -67,8 +73,10 @@ class Profile:
         spent = np.log(size) * parameters * size / np.maximum(size - parameters - 1, 0.5)
         return size * np.log(np.maximum(squares, floor) + self.unseen) + spent
 
-    def _add(self, breaks: tuple[float, ...], goal: float) -> tuple[float, tuple[float, ...]]:
-        """The best break beside ``breaks``. It is placed finely only if it comes near ``goal``."""
+    def _add(
+        self, breaks: tuple[float, ...], goal: float, near: float | None = None
+    ) -> tuple[float, tuple[float, ...]]:
+        """The best break beside ``breaks``. It is placed finely only if its score comes close to ``goal``."""
         ordered = np.sort(self.t)
         gaps = np.flatnonzero(np.diff(ordered) > 0) + 1  # how many runs lie before each gap
         ends = np.concatenate([[0], np.searchsorted(ordered, breaks), [len(ordered)]])
@@ -76,21 +84,21 @@ class Profile:
         if not len(gaps) or len(np.unique(ordered)) < 4 * _FEWEST:
             return np.inf, breaks
         middles = 0.5 * (ordered[gaps - 1] + ordered[gaps])
+        if near is not None:
+            middles = np.sort(middles[np.argsort(np.abs(middles - near))[: max(_PLACES, len(middles) // 10)]])
         places = middles[np.linspace(0, len(gaps) - 1, min(_PLACES, len(gaps))).astype(int)]
-        scans = [self._scan(form, breaks, places) for form in _FORMS]
-        best = (np.inf, 0.0)
-        for index in np.argsort([scan.min() for scan in scans])[:2]:
-            form, scores, grid = _FORMS[index], scans[index], places
-            if scores.min() > goal + 0.5 * len(self.t):
-                break
-            for _ in range(5):
+        for reach in (0.5, 0.1):  # a rich form finds the place; a plain one may then fit it better
+            scans = [self._scan(form, breaks, places) for form in _FORMS]
+            form, scores = min(zip(_FORMS, scans, strict=True), key=lambda pair: pair[1].min())
+            for _ in range(3):
+                if scores.min() > goal + reach * len(self.t):
+                    return scores.min(), tuple(sorted([*breaks, float(places[scores.argmin()])]))
                 ties = np.flatnonzero(scores <= scores.min() + 1e-6)  # a jump fits anywhere between two runs
-                grid = np.linspace(grid[max(ties[0] - 1, 0)], grid[min(ties[-1] + 1, len(grid) - 1)], 11)
-                scores = self._scan(form, breaks, grid)
-                if scores.min() > goal + 0.2 * len(self.t):
-                    break
-            best = min(best, (scores.min(), float(np.median(grid[scores <= scores.min() + 1e-6]))))
-        return best[0], tuple(sorted([*breaks, best[1]]))
+                places = np.linspace(
+                    places[max(ties[0] - 1, 0)], places[min(ties[-1] + 1, len(places) - 1)], 11
+                )
+                scores, reach = self._scan(form, breaks, places), min(reach, 0.2)
+        return scores.min(), tuple(sorted([*breaks, float(np.median(places[scores <= scores.min() + 1e-6]))]))
 
     def _scan(self, form: _Form, breaks: tuple[float, ...], places: FloatArray) -> FloatArray:
         """The criterion with one more break at each of ``places``."""

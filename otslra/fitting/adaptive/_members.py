@@ -108,8 +108,10 @@ def wave_member(found: Directions, dense: Remainder, data: Data) -> Member:
         return np.vstack([waves.real, waves.imag, trend * phi[linear], phi[:1]])
 
     design = features(part.phi)
-    remainder = Remainder(part, part.y + found.shift, np.vstack([design, found.jacobian]), 3 * found.noise)
-    remainder.tune(8, _smaller(dense, found.noise))
+    remainder = Remainder(part, part.y, design, 3 * found.noise).tune(8, _smaller(dense, found.noise))
+    # The directions were fitted too: the risk counts them as parameters.
+    widened = Remainder(part, part.y + found.shift, np.vstack([design, found.jacobian]), 1.0)
+    widened.adopt(remainder.parameters)
 
     def build() -> CanonicalTensor:
         whole = design if len(part.y) == len(data.y) else features(data.phi)
@@ -120,7 +122,7 @@ def wave_member(found: Directions, dense: Remainder, data: Data) -> Member:
         waves = Waves(sizes * (cosines - 1j * sines), factors)
         return replace(concatenate([_linear(data, z[-1], trend * slopes), terms]), waves=waves)
 
-    return Member(1.35 * remainder.law.leave_one_out(part.weights), build)
+    return Member(1.35 * widened.law.leave_one_out(part.weights), build)
 
 
 def _smaller(dense: Remainder, noise: float) -> FloatArray:

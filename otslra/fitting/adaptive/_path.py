@@ -80,7 +80,7 @@ def _grow(model: Model, data: Data, behind: Callable[[Model], bool]) -> Model | 
     small = merit(best, data) < merit(model, data) + MARGIN + _SMALL * size
     gain = MARGIN + _SMALL * size * (small and behind(model))
     best = converge(best, data, model.evidence + gain)
-    sound = best.exact or best.freedom < SATURATED * size
+    sound = best.freedom < SATURATED * size or best.evidence > model.evidence + size
     return best if sound and merit(best, data) >= merit(model, data) + gain else None
 
 

@@ -90,7 +90,7 @@ def refit(model: Model, data: Data, iterations: int, goal: float = -np.inf, tune
         if iteration > 3:
             rate = (evidence - history[-4]) / 3
             hopeless = evidence + rate * min(iterations - iteration, 10) < goal
-            if rate < 0.1 + 0.002 * size or hopeless or model.freedom > SATURATED * size:
+            if hopeless or rate < 0.1 + (0.05 if model.freedom > SATURATED * size else 0.002) * size:
                 break
         step = posterior.step(residual, z)
         expected, bend = residual - step @ posterior.design, np.zeros(len(z))

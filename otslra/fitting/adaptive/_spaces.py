@@ -72,7 +72,7 @@ def cut_spaces(model: Model, data: Data, cut: Cutter) -> tuple[Model, Data]:
         if model.exact or (new := _proposals(model, data, cut)) is data:
             break
         added = sum(len(space.breaks) for space in new.spaces) - sum(len(s.breaks) for s in data.spaces)
-        goal = model.evidence + MARGIN * max(added, 1)
+        goal = model.evidence + MARGIN * (added or 0.5)
         if (trial := converge(carried(model, data, new), new, goal)).evidence < goal:
             break
         model, data = trial, new
