@@ -6,6 +6,8 @@ import numpy as np
 
 from otslra._types import FloatArray
 
+_ROUNDING = 1e-10  # in the indices themselves, which is all that is left when a fit is exact
+
 
 def index_bounds(
     indices: FloatArray, error: float, residuals: FloatArray, weights: FloatArray, level: float
@@ -22,7 +24,9 @@ def index_bounds(
     turn = NormalDist().inv_cdf((1 + level) / 2) * error * _doubt(residuals, weights) / np.sqrt(runs)
     angle, missed = np.arcsin(np.sqrt(indices)), min(error, 1.0) ** 2
     low, high = (np.sin(np.clip(angle + side * turn, 0, np.pi / 2)) ** 2 for side in (-1, 1))
-    return np.minimum(low * (1 - missed), indices), np.maximum(high * (1 - missed) + missed, indices)
+    return np.maximum(low * (1 - missed) - _ROUNDING, 0), np.minimum(
+        high * (1 - missed) + missed + _ROUNDING, 1
+    )
 
 
 def _doubt(residuals: FloatArray, weights: FloatArray) -> float:
