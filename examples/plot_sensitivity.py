@@ -32,7 +32,7 @@ view = View(result.drawCrossValidation())
 # The intervals say how far the indices can be trusted with this many runs.
 sobol = otslra.LowRankSobolIndices(result)
 print(sobol)
-view = View(sobol.draw(), figure_kw={"figsize": (11, 4.8)})
+view = View(sobol.draw(), figure_kw={"figsize": (13, 4.8)})
 
 # %%
 # Shapley effects share each interaction among its inputs, so they add up to 1. A grouped index tells

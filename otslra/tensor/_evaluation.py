@@ -9,7 +9,7 @@ from otslra._types import FloatArray, IntArray
 from otslra.tensor._canonical import CanonicalTensor, Waves
 from otslra.tensor._multiply import Multiplier, multiplier
 
-_CACHE = 2**16  # products of factors kept at once
+_CACHE = 2**17  # products of factors kept at once
 
 #: A group's basis at one point: values (functions), first (inputs, functions) and second derivatives.
 Jet = tuple[FloatArray, FloatArray, FloatArray]
@@ -42,7 +42,7 @@ class Evaluator:
                 self._wave_factors[k] = columns.view(float)
         #: The groups that the function depends on.
         self.groups = sorted(self._factors.keys() | self._wave_factors.keys())
-        self._step = max(_CACHE // max(len(self._weights), 2 * len(self._wave_weights), 1), 64)
+        self._step = max(_CACHE // max(len(self._weights), 2 * len(self._wave_weights), 1) // 128, 1) * 128
 
     def __call__(self, values: Iterable[FloatArray], points: int) -> FloatArray:
         """``values`` gives the basis of each of ``groups`` in turn, of shape (functions, points).

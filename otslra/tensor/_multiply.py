@@ -17,27 +17,68 @@ Multiplier = Callable[[FloatArray, FloatArray], None]
 
 
 def multiplier(factor: FloatArray, rows: IntArray) -> Multiplier:
-    """Multiplies by these rows of ``factor``: through a matrix product, unless they are few or sparse."""
-    dense = np.ascontiguousarray(factor[rows])
-    passes = np.maximum(-(-np.count_nonzero(dense, axis=1) // _PASS), 1)
-    if len(rows) > 8 and 2 * _PASS * passes.sum() > dense.size:
-        return lambda products, phi: _multiply_rows(products, rows, dense @ phi)
+    """Multiplies by these rows of ``factor``, faster than a matrix product: it stores no values."""
+    size = factor.shape[1]
+    full = rows[2 * np.count_nonzero(factor[rows], axis=1) > size]
+    full = full[: len(full) - len(full) % 3] if len(full) > 8 else full[:0]
+    dense, dense_terms = np.zeros((len(full), size + -size % 4)), full.astype(np.uint64)
+    dense[:, :size] = factor[full]
+    sparse = _compressed(factor, np.setdiff1d(rows, full) if len(full) else rows)
+
+    def multiply(products: FloatArray, phi: FloatArray) -> None:
+        phi = np.ascontiguousarray(phi)
+        if len(full):
+            _multiply_dense(products, dense_terms, dense, phi, np.zeros((3, _POINTS)))
+        if len(full) < len(rows):
+            _multiply_sparse(products, *sparse, phi, np.zeros(_POINTS))
+
+    return multiply
+
+
+def _compressed(factor: FloatArray, rows: IntArray) -> tuple[Unsigned, Unsigned, FloatArray]:
+    """The coefficients that are not zero, six at a time: each six's term, then their columns and values."""
+    passes = np.maximum(-(-np.count_nonzero(factor[rows], axis=1) // _PASS), 1)
     terms = np.repeat(rows, passes).astype(np.uint64)
     columns, values = np.zeros(_PASS * len(terms), np.uint64), np.zeros(_PASS * len(terms))
-    for row, start in zip(dense, _PASS * (np.cumsum(passes) - passes), strict=True):
+    for row, start in zip(factor[rows], _PASS * (np.cumsum(passes) - passes), strict=True):
         used = np.flatnonzero(row)
         columns[start : start + len(used)], values[start : start + len(used)] = used, row[used]
-    return lambda products, phi: _multiply_sparse(
-        products, terms, columns, values, np.ascontiguousarray(phi), np.zeros(_POINTS)
-    )
+    return terms, columns, values
 
 
 @kernel
-def _multiply_rows(products: FloatArray, rows: IntArray, factors: FloatArray) -> None:
-    for i in range(len(rows)):
-        row = rows[i]
-        for n in range(products.shape[1]):
-            products[row, n] *= factors[i, n]
+def _multiply_dense(
+    products: FloatArray, terms: Unsigned, factor: FloatArray, phi: FloatArray, sums: FloatArray
+) -> None:
+    """Three terms by four functions at a time: their twelve coefficients then stay in registers."""
+    last = len(phi) - 1
+    for first in range(0, products.shape[1], _POINTS):
+        start, count = np.uint64(first), np.uint64(min(_POINTS, products.shape[1] - first))
+        for i in range(0, len(terms), 3):
+            for j in range(0, factor.shape[1], 4):
+                a0, a1, a2, a3 = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
+                k = i + 1
+                b0, b1, b2, b3 = factor[k, j], factor[k, j + 1], factor[k, j + 2], factor[k, j + 3]
+                k = i + 2
+                c0, c1, c2, c3 = factor[k, j], factor[k, j + 1], factor[k, j + 2], factor[k, j + 3]
+                p, q = np.uint64(j), np.uint64(min(j + 1, last))
+                r, s = np.uint64(min(j + 2, last)), np.uint64(min(j + 3, last))
+                if j + 4 <= last:
+                    for m in range(count):
+                        n = start + m
+                        v0, v1, v2, v3 = phi[p, n], phi[q, n], phi[r, n], phi[s, n]
+                        sums[0, m] += a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
+                        sums[1, m] += b0 * v0 + b1 * v1 + b2 * v2 + b3 * v3
+                        sums[2, m] += c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3
+                    continue
+                ta, tb, tc = terms[i], terms[i + 1], terms[i + 2]
+                for m in range(count):  # the last four functions complete the factors
+                    n = start + m
+                    v0, v1, v2, v3 = phi[p, n], phi[q, n], phi[r, n], phi[s, n]
+                    products[ta, n] *= sums[0, m] + a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
+                    products[tb, n] *= sums[1, m] + b0 * v0 + b1 * v1 + b2 * v2 + b3 * v3
+                    products[tc, n] *= sums[2, m] + c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3
+                    sums[0, m] = sums[1, m] = sums[2, m] = 0.0
 
 
 @kernel
