@@ -22,7 +22,7 @@ OURS = ("default", "no folds", "greedy")
 
 
 def measure(problem, size, seeds, methods):
-    """Each method's error and time, as geometric means; and the default's true over reported errors."""
+    """Each method's mean error and time, and the default's true over reported errors."""
     x_test, y_test = problem.draw(5000, 0)
     rows, honesty = {name: [] for name in methods}, []
     for seed in range(seeds):

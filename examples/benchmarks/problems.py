@@ -49,7 +49,7 @@ def law(marginal):
     if kind.startswith("trunc"):
         centre, width, low, high = values
         whole = ot.Gumbel(width, centre) if kind == "trunc-gumbel" else ot.Normal(centre, width)
-        return ot.TruncatedDistribution(whole, low, min(high, centre + 30 * width))
+        return ot.TruncatedDistribution(whole, ot.Interval(low, min(high, centre + 30 * width)))
     return {"uniform": ot.Uniform, "normal": ot.Normal, "lognormal": ot.LogNormal}[kind](*values)
 
 

@@ -21,6 +21,9 @@ _FORMS: tuple[_Form, ...] = (
     (5, (0, 1, 2, 3)),
 )
 _PLACES = 24
+#: Each scan: how far above the goal it may stay, per run; how many of the best forms it tries; and the
+#: next scan's half width, in steps of this one, and number of places.
+_ZOOMS = ((0.5, 6, 2, 33), (0.1, 6, 2, 21), (0.05, 6, 1, 11), (0.05, 1, 1, 11), (0.05, 1, 1, 11))
 _FEWEST = 4  # runs on each piece
 _CLEAR = 4.0  # a gain in the criterion, which is twice a log evidence
 
@@ -86,19 +89,20 @@ class Profile:
         middles = 0.5 * (ordered[gaps - 1] + ordered[gaps])
         if near is not None:
             middles = np.sort(middles[np.argsort(np.abs(middles - near))[: max(_PLACES, len(middles) // 10)]])
-        places = middles[np.linspace(0, len(gaps) - 1, min(_PLACES, len(gaps))).astype(int)]
-        for reach in (0.5, 0.1):  # a rich form finds the place; a plain one may then fit it better
-            scans = [self._scan(form, breaks, places) for form in _FORMS]
-            form, scores = min(zip(_FORMS, scans, strict=True), key=lambda pair: pair[1].min())
-            for _ in range(3):
-                if scores.min() > goal + reach * len(self.t):
-                    return scores.min(), tuple(sorted([*breaks, float(places[scores.argmin()])]))
-                ties = np.flatnonzero(scores <= scores.min() + 1e-6)  # a jump fits anywhere between two runs
-                places = np.linspace(
-                    places[max(ties[0] - 1, 0)], places[min(ties[-1] + 1, len(places) - 1)], 11
-                )
-                scores, reach = self._scan(form, breaks, places), min(reach, 0.2)
-        return scores.min(), tuple(sorted([*breaks, float(np.median(places[scores <= scores.min() + 1e-6]))]))
+        places = middles[np.linspace(0, len(middles) - 1, min(_PLACES, len(middles))).astype(int)]
+        forms = list(_FORMS)
+        for reach, tried, margin, count in _ZOOMS:
+            scans = {form: self._scan(form, breaks, places) for form in forms[:tried]}
+            forms = sorted(scans, key=lambda form: scans[form].min())
+            scores = scans[forms[0]]
+            ties = np.flatnonzero(scores <= scores.min() + 1e-6)  # a jump fits anywhere between two runs
+            place = float(np.median(places[ties]))
+            if scores.min() > goal + reach * len(self.t):
+                break
+            places = np.linspace(
+                *places[np.clip([ties[0] - margin, ties[-1] + margin], 0, len(places) - 1)], count
+            )
+        return scores.min(), tuple(sorted([*breaks, place]))
 
     def _scan(self, form: _Form, breaks: tuple[float, ...], places: FloatArray) -> FloatArray:
         """The criterion with one more break at each of ``places``."""

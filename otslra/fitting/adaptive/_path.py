@@ -27,11 +27,17 @@ _TRIAL_ITERATIONS = 8
 @dataclass(frozen=True)
 class Path:
     models: list[Model]  # by rising rank
+    data: Data  # the runs and the spaces that they were fitted on
     reason: str  # why it ends
 
     @property
     def last(self) -> Model:
         return self.models[-1]
+
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """Higher for a better path."""
+        return (True, -self.last.rank) if self.last.exact else (False, merit(self.last, self.data))
 
 
 def starts(data: Data) -> list[Model]:
@@ -46,28 +52,28 @@ def starts(data: Data) -> list[Model]:
     return sorted([additive, product], key=lambda model: -merit(model, data))
 
 
-def follow(start: Model, data: Data, maximum_rank: int, behind: Callable[[Model], bool]) -> Path:
+def follow(start: Model, data: Data, maximum_rank: int, behind: Callable[[Model, Data], bool]) -> Path:
     """``behind`` tells whether another kind of model explains the runs better."""
     models = [start]
     while True:
         model = models[-1]
         if model.exact:
-            return Path(_shortened(models, data), "the runs are fitted to rounding error")
+            return Path(_shortened(models, data), data, "the runs are fitted to rounding error")
         if data.stop():
-            return Path(models, "the stop callback ended the fit")
+            return Path(models, data, "the stop callback ended the fit")
         if model.rank >= maximum_rank:
-            return Path(models, "the maximum rank was reached")
+            return Path(models, data, "the maximum rank was reached")
         if longer := _grow(model, data, behind):
             models.append(longer)
         elif not data.stop():
-            return Path(models, "one more term did not clearly help")
+            return Path(models, data, "one more term did not clearly help")
 
 
 def _has_one_group(data: Data) -> bool:
     return sum(len(space.levels) > 1 for space in data.spaces) < 2
 
 
-def _grow(model: Model, data: Data, behind: Callable[[Model], bool]) -> Model | None:
+def _grow(model: Model, data: Data, behind: Callable[[Model, Data], bool]) -> Model | None:
     best, size = None, len(data.y)
     for candidate in () if _has_one_group(data) else longer_models(model, data):
         refit(candidate, data, _TRIAL_ITERATIONS, best.evidence if best else -np.inf)
@@ -78,7 +84,7 @@ def _grow(model: Model, data: Data, behind: Callable[[Model], bool]) -> Model | 
     if best is None or best.evidence < model.evidence + MARGIN:
         return None
     small = merit(best, data) < merit(model, data) + MARGIN + _SMALL * size
-    gain = MARGIN + _SMALL * size * (small and behind(model))
+    gain = MARGIN + _SMALL * size * (small and behind(model, data))
     best = converge(best, data, model.evidence + gain)
     sound = best.freedom < SATURATED * size or best.evidence > model.evidence + size
     return best if sound and merit(best, data) >= merit(model, data) + gain else None

@@ -59,13 +59,13 @@ class Posterior:
             share = np.einsum("ij,ij->j", through, through)
         return np.maximum(share, 1e-12, out=share)
 
-    def variance(self, rows: FloatArray) -> FloatArray:
-        """The posterior variance of ``rows^T z``, column by column."""
+    def unexplained(self) -> FloatArray:
+        """One minus each observation's leverage."""
         if self.primal:
-            through = blas.dtrsm(1.0, self.factor, rows.T, side=1)
-            return self.noise * np.einsum("ij,ij->i", through, through)
-        through = blas.dtrsm(1.0, self.factor, self.design.T, trans_a=1) @ rows
-        return np.maximum(np.einsum("ij,ij->j", rows, rows) - np.einsum("ij,ij->j", through, through), 0.0)
+            through = blas.dtrsm(1.0, self.factor, self.design.T, side=1)
+            return np.maximum(1 - np.einsum("ij,ij->i", through, through), 1e-6)
+        inverse = lapack.dtrtri(self.factor)[0]
+        return np.maximum(self.noise * np.einsum("ij,ij->i", inverse, inverse), 1e-6)
 
 
 def refit(model: Model, data: Data, iterations: int, goal: float = -np.inf, tune: bool = True) -> Model:
@@ -162,14 +162,7 @@ def merit(model: Model, data: Data) -> float:
     return model.evidence - 1.5 * model.factors_in_use(data)
 
 
-def risk(model: Model, data: Data) -> float:
-    """The model's own estimate of its mean square error. It is optimistic, since the prior was tuned.
-
-    Leave-one-out cannot see a blow-up in the tails; the posterior variance at the probes can.
-    """
+def left_out_squares(model: Model, data: Data) -> FloatArray:
+    """Each run's squared leave-one-out error, by linearisation. Tuning the prior has made it optimistic."""
     values, design = model.linearise(data.phi, data.offsets)
-    posterior = Posterior(data.whiten(design), model.noise)
-    leverage = posterior.variance(posterior.design) / model.noise
-    left_out = data.whiten(data.y - values) / np.maximum(1 - leverage, 1e-6)
-    spread = posterior.variance(model.linearise(data.probes, data.offsets)[1]).mean()
-    return max(float(np.mean(left_out**2)), model.noise + float(spread))
+    return (data.whiten(data.y - values) / Posterior(data.whiten(design), model.noise).unexplained()) ** 2

@@ -8,7 +8,7 @@ from otslra.fitting.adaptive._breaks import Profile
 from otslra.fitting.adaptive._data import Data, Space
 from otslra.fitting.adaptive._model import Model
 from otslra.fitting.adaptive._path import MARGIN
-from otslra.fitting.adaptive._refit import converge, risk
+from otslra.fitting.adaptive._refit import converge, left_out_squares
 from otslra.fitting.adaptive._remainder import Remainder
 
 #: Gives a group's piecewise polynomials for some breaks, or None if there are none.
@@ -40,7 +40,10 @@ def carried(model: Model, old: Data, new: Data) -> Model:
         blocks.append((theta, prior, pivot))
     blocks.append((model.theta[:, -1:], model.prior[:, -1:], model.fixed[:, -1:]))
     theta, prior, pivot = map(np.hstack, zip(*blocks, strict=True))
-    return Model(theta, prior, pivot, model.noise)
+    moved_model = Model(theta, prior, pivot)
+    lost = moved_model(new.phi, new.offsets) - model(old.phi, old.offsets)
+    moved_model.noise = model.noise + float(np.mean(lost**2))
+    return moved_model
 
 
 def _proposals(model: Model, data: Data, cut: Cutter) -> Data:
@@ -49,7 +52,9 @@ def _proposals(model: Model, data: Data, cut: Cutter) -> Data:
     slopes = model.sensitivities(data.phi, data.offsets)
     high = np.add.reduceat((model.theta[:, :-1] * (data.levels > 2)) ** 2, data.offsets[:-1], axis=1)
     strength = high * np.sum(slopes**2, axis=2) / model.noise
-    unseen = max(2 * len(residual) * risk(model, data) - float(residual**2 @ data.weights), 0.0)
+    squares = np.sort(left_out_squares(model, data))
+    typical = np.minimum(squares, squares[int(0.97 * len(squares))]).sum()  # a few blow up at the bounds
+    unseen = max(float(3 * typical - residual**2 @ data.weights), 0.0)
     changed = data
     for group, space in enumerate(data.spaces):
         term = strength[:, group].argmax()
