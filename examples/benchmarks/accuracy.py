@@ -43,8 +43,9 @@ def summarise(errors, times, honesty):
         ratios = np.array([case["default"] / case[name] for case in errors])
         slower = np.array([case["default"] / case[name] for case in times])
         print(
-            f"{name:13} error {gmean(ratios):6.3f}, at worst {ratios.max():5.2f}, lower in {sum(ratios < 1)} of "
-            f"{len(ratios)} cases; time {gmean(slower):6.2f}, at worst {slower.max():5.1f}"
+            f"{name:13} error {gmean(ratios):6.3f}, at worst {ratios.max():5.2f}, "
+            f"lower in {sum(ratios < 1)} and higher in {sum(ratios > 1)} of {len(ratios)} cases; "
+            f"time {gmean(slower):6.2f}, at worst {slower.max():5.1f}"
         )
     print(
         f"True over reported error: median {np.median(honesty):.2f}, "

@@ -12,18 +12,12 @@ from otslra._types import FloatArray, IntArray
 MOST_BREAKS = 7
 #: The degree of a smooth part, and the powers of (t - break) that are added beyond each break.
 _Form = tuple[int, tuple[int, ...]]
-_FORMS: tuple[_Form, ...] = (
-    (1, (1,)),
-    (1, (0,)),
-    (3, (0, 1)),
-    (3, (1, 2)),
-    (5, (1, 2, 3)),
-    (5, (0, 1, 2, 3)),
-)
+_KINKS: list[_Form] = [(1, (1,)), (3, (1, 2)), (5, (1, 2, 3))]
+_JUMPS: list[_Form] = [(1, (0,)), (3, (0, 1)), (5, (0, 1, 2, 3))]
 _PLACES = 24
 #: Each scan: how far above the goal it may stay, per run; how many of the best forms it tries; and the
 #: next scan's half width, in steps of this one, and number of places.
-_ZOOMS = ((0.5, 6, 2, 33), (0.1, 6, 2, 21), (0.05, 6, 1, 11), (0.05, 1, 1, 11), (0.05, 1, 1, 11))
+_ZOOMS = ((0.5, 3, 2, 33), (0.1, 3, 2, 21), (0.05, 3, 1, 11), (0.05, 1, 1, 11), (0.05, 1, 1, 11))
 _FEWEST = 4  # runs on each piece
 _CLEAR = 4.0  # a gain in the criterion, which is twice a log evidence
 
@@ -90,7 +84,13 @@ class Profile:
         if near is not None:
             middles = np.sort(middles[np.argsort(np.abs(middles - near))[: max(_PLACES, len(middles) // 10)]])
         places = middles[np.linspace(0, len(middles) - 1, min(_PLACES, len(middles))).astype(int)]
-        forms = list(_FORMS)
+        score, place = min(self._zoom(forms, breaks, places, goal) for forms in (_KINKS, _JUMPS))
+        return score, tuple(sorted([*breaks, place]))
+
+    def _zoom(
+        self, forms: list[_Form], breaks: tuple[float, ...], places: FloatArray, goal: float
+    ) -> tuple[float, float]:
+        """The lowest score and its place, from finer and finer scans."""
         for reach, tried, margin, count in _ZOOMS:
             scans = {form: self._scan(form, breaks, places) for form in forms[:tried]}
             forms = sorted(scans, key=lambda form: scans[form].min())
@@ -102,7 +102,7 @@ class Profile:
             places = np.linspace(
                 *places[np.clip([ties[0] - margin, ties[-1] + margin], 0, len(places) - 1)], count
             )
-        return scores.min(), tuple(sorted([*breaks, place]))
+        return scores.min(), place
 
     def _scan(self, form: _Form, breaks: tuple[float, ...], places: FloatArray) -> FloatArray:
         """The criterion with one more break at each of ``places``."""
