@@ -17,7 +17,7 @@ _JUMPS: list[_Form] = [(1, (0,)), (3, (0, 1)), (5, (0, 1, 2, 3))]
 _PLACES = 24
 #: Each scan: how far above the goal it may stay, per run; how many of the best forms it tries; and the
 #: next scan's half width, in steps of this one, and number of places.
-_ZOOMS = ((0.5, 3, 2, 33), (0.1, 3, 2, 21), (0.05, 3, 1, 11), (0.05, 1, 1, 11), (0.05, 1, 1, 11))
+_ZOOMS = ((1.0, 3, 2, 33), (0.2, 3, 2, 21), (0.05, 3, 1, 11), (0.05, 1, 1, 11), (0.05, 1, 1, 11))
 _FEWEST = 4  # runs on each piece
 _CLEAR = 4.0  # a gain in the criterion, which is twice a log evidence
 

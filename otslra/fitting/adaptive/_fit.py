@@ -98,7 +98,7 @@ class Fit:
         data = self.path.data
         bar = float(left_out_squares(self.path.last, data).mean())
         if self._use_remainder and bar > _NEGLIGIBLE:
-            bar = min(bar, self._dense.law.leave_one_out(self._dense.data.weights))
+            bar = min(bar, self._dense.left_out)
         if start := interaction_start(data, self._maximum_rank, 0.3 * bar):
             self.path = _best(self.path, self._follow(start, data))
 
@@ -133,14 +133,16 @@ class Fit:
         """Fit each member that has not plainly lost."""
         data, dense, model = self.data, self._dense, self.path.last
         members, lead = [dense_member(dense, data)], self._lead(model, self.path.data)
-        error = members[0].risk
+        error = dense.left_out
         if (lead > 0 or error < _ROUGH) and not data.stop():
             members.append(sparse_member(model, dense, data))
         rival = min(member.risk for member in members)
         if _SMOOTH < error < 10 * rival and not data.stop():
             process = Stationary(dense.data, dense.spectrum[data.levels == 1], min(np.sqrt(error), 1.0))
             members += filter(None, [stationary_member(process, data, rival)])
-        evidence = dense.evidence + 0.5 * np.log(error / rival) * len(dense.y)  # about that of the best
+        evidence = dense.evidence + 0.5 * max(np.log(error / rival), 0.0) * len(
+            dense.y
+        )  # about that of the best
         if rival > _SMOOTH and not data.stop() and (found := find_directions(dense, evidence)):
             members.append(wave_member(found, dense, data))
         return None if data.stop() else blend(members)

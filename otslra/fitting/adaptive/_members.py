@@ -48,7 +48,7 @@ def dense_member(dense: Remainder, data: Data) -> Member:
         terms, z = posterior_mean(dense.sections(), dense.matrix, dense.noise, data, data.y, data.phi[:1])
         return concatenate([_linear(data, z[0]), terms])
 
-    return Member(dense.law.leave_one_out(dense.data.weights), build)
+    return Member(dense.left_out**0.7 * dense.spread(data.probes[:1]) ** 0.3, build)
 
 
 def sparse_member(model: Model, dense: Remainder, data: Data) -> Member:
@@ -76,7 +76,7 @@ def sparse_member(model: Model, dense: Remainder, data: Data) -> Member:
         return concatenate([model.tensor(data), terms])
 
     # Leave-one-out cannot see a blow-up in the tails, and both estimates flatter a model of many parameters.
-    risk = np.sqrt(remainder.law.leave_one_out(part.weights) * remainder.spread(at_probes))
+    risk = np.sqrt(remainder.left_out * remainder.spread(at_probes))
     return Member(risk * np.exp(3 * model.freedom / len(data.y) - 0.5), build)
 
 
@@ -122,7 +122,7 @@ def wave_member(found: Directions, dense: Remainder, data: Data) -> Member:
         waves = Waves(sizes * (cosines - 1j * sines), factors)
         return replace(concatenate([_linear(data, z[-1], trend * slopes), terms]), waves=waves)
 
-    return Member(1.35 * widened.law.leave_one_out(part.weights), build)
+    return Member(1.35 * widened.left_out, build)
 
 
 def _smaller(dense: Remainder, noise: float) -> FloatArray:

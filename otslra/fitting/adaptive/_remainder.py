@@ -47,6 +47,11 @@ class Remainder:
     def evidence(self) -> float:
         return -self.law.cost
 
+    @property
+    def left_out(self) -> float:
+        """The mean square leave-one-out error."""
+        return self.law.leave_one_out(self.data.weights)
+
     def tune(self, iterations: int, start: FloatArray | None = None) -> Remainder:
         """Raise the evidence, from ``start`` or else from the present parameters."""
         start = self.parameters if start is None else start
