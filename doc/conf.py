@@ -1,6 +1,7 @@
 """Sphinx settings. Build with: sphinx-build doc doc/_build/html"""
 
 import inspect
+import logging
 import os
 
 import otslra
@@ -34,6 +35,8 @@ def own_methods(name):
 
 
 autosummary_context = {"methods_of": {name: own_methods(name) for name in otslra.__all__}}
+
+logging.getLogger("skfem").setLevel(logging.WARNING)  # or every assembly fills the log of a build
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
