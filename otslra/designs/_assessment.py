@@ -10,10 +10,15 @@ import openturns as ot
 
 from otslra._algorithm import LowRankAlgorithm
 from otslra._arguments import OtslraWarning
+from otslra._outputs import measure
+from otslra._record import Record
 from otslra._types import FloatArray
+from otslra.designs._sampling import Sampler
 from otslra.results import _graphs
+from otslra.results._model import Model
 from otslra.results._result import LowRankResult
 
+_NODES = 1024
 _FLOOR = 1e-16  # of a logarithmic axis
 
 
@@ -27,22 +32,33 @@ class Assessment:
 
 def assess(algorithm: LowRankAlgorithm, name: str) -> Assessment:
     """Run the algorithm, and correct its cross-validation errors for the placing of the runs."""
-    from otslra.designs._uncertainty import honest_errors
-
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OtslraWarning)
         algorithm.run()
-    result = algorithm.getResult()
-    record = replace(result._record, algorithm=name)
-    if record.held_out is not None and record.errors is not None:
-        absolute = honest_errors(record.distribution, record.x, record.y, record.held_out)
-        # The runs' own spread is too wide for the distribution, and a wild metamodel's would hide its error.
-        deviations = np.minimum(np.array(result.getStandardDeviation()), record.y.std(axis=0))
-        relative = absolute / np.maximum(np.hypot(deviations, absolute), 1e-300)
-        record = replace(record, errors=np.where(record.errors > 0, relative, 0.0))
+    record = algorithm.getResult()._record
+    result = LowRankResult(replace(record, algorithm=name, errors=_typical_errors(record)))
     cautions = tuple(str(each.message) for each in caught if each.category is OtslraWarning)
-    runs = algorithm.getInputSample().getSize()
-    return Assessment(LowRankResult(record), runs, algorithm.getFoldsNumber(), cautions)
+    return Assessment(result, algorithm.getInputSample().getSize(), algorithm.getFoldsNumber(), cautions)
+
+
+def _typical_errors(record: Record) -> FloatArray | None:
+    """Each output's relative error over the distribution, from held-out runs that do not follow it."""
+    from otslra.designs._uncertainty import error_factors  # slow to import
+
+    if record.held_out is None or record.errors is None:
+        return None
+    model, (nodes, weights) = Model.of(record), Sampler(record.distribution).draw(_NODES)
+    rows, factors = error_factors(record.distribution, record.x, record.y, nodes, weights)
+    spread = measure(record.y, record.weights).deviations
+    y, varying = record.y[rows], spread > 0
+    # The folds may all be exact where the full fit is not, and its own residuals then show it.
+    residuals = np.maximum(np.abs(y - record.held_out[rows]), np.abs(y - model(record.x[rows])))
+    misfit = np.sqrt(factors @ (residuals[:, varying] / spread[varying]) ** 2 / len(rows))
+    # The runs spread wider than the output does, so its deviation is the metamodel's, within reason.
+    deviation = measure(model(nodes), weights).deviations[varying] / spread[varying]
+    errors = np.zeros(len(spread))
+    errors[varying] = misfit / np.clip(np.maximum(deviation, misfit), 1e-300, 1.0)
+    return np.where(np.isnan(errors), np.inf, errors)
 
 
 def draw_history(history: FloatArray, target: float) -> ot.Graph:

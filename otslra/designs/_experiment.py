@@ -12,8 +12,6 @@ from otslra._arguments import as_distribution, as_integer, to_sample
 from otslra.designs._instrumental import Dealer, Nominal
 from otslra.designs._sampling import Sampler
 
-#: The variance of the weights over their squared mean.
-WEIGHT_VARIANCE = 1.0
 _MOST_NUMBERS = 10**8
 
 
@@ -68,7 +66,7 @@ class LowRankExperiment(ot.ImportanceSamplingExperiment):
 
     def _make_sampler(self, distribution: ot.Distribution) -> Sampler:
         basis = _checks.build_basis(self._basis_argument, distribution, tuple(distribution.getDescription()))
-        return Sampler(distribution, basis, WEIGHT_VARIANCE)
+        return Sampler(distribution, basis)
 
     def _configure(self, sampler: Sampler, size: Any) -> None:
         """OpenTURNS' algorithms copy the parent and ignore overrides, so the parent must do the same work."""

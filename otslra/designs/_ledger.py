@@ -17,7 +17,7 @@ from otslra.bases._laws import marginals
 
 @dataclass(frozen=True)
 class Ledger:
-    """A failed run has NaN for outputs. A ledger is replaced whole, so no interruption leaves it half done."""
+    """A failed run has NaN for outputs. A ledger is replaced whole, so no interruption can split it."""
 
     x: FloatArray
     y: FloatArray  # with no column until the number of outputs is known
@@ -77,7 +77,7 @@ class Ledger:
             values = values[None] if size == 1 else values[:, None]
         if values.ndim != 2 or len(values) != size or values.shape[1] != (known or values.shape[1] or 1):
             raise ValueError(
-                f"{name} has shape {values.shape}, where ({size}, {known or 'outputs'}) is needed. Give one row "
-                "per point and one column per output, with NaN where a run failed."
+                f"{name} has shape {values.shape}, where ({size}, {known or 'outputs'}) is needed. Give "
+                "one row per point and one column per output, with NaN where a run failed."
             )
         return values, self.y if known else np.full((len(self.x), values.shape[1]), np.nan)

@@ -7,12 +7,13 @@ import openturns as ot
 
 from otslra._types import FloatArray, IntArray
 from otslra.bases._basis import Basis
-from otslra.bases._laws import independent_blocks, marginals, quantiles
+from otslra.bases._laws import class_name, independent_blocks, marginals, quantiles
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
 
-O = dict(degree=3, spread=1.0, top=0.8, one=0)
 MAXIMUM_BATCH = 1000
+_DEGREE = 3
+_STRONGEST = 0.8  # the rest follows the distribution, which bounds the ratios
 _CELLS = 1024
 _EDGES = np.linspace(0.0, 1.0, _CELLS + 1)
 
@@ -25,7 +26,9 @@ class Sampler:
     ``1 + variance``, so it falls as the dimension grows.
     """
 
-    def __init__(self, distribution: ot.Distribution, basis: ProductBasis | None, variance: float) -> None:
+    def __init__(
+        self, distribution: ot.Distribution, basis: ProductBasis | None = None, variance: float = 1.0
+    ) -> None:
         self.distribution = distribution
         self._blocks = [
             (list(b), distribution.getMarginal(list(b))) for b in independent_blocks(distribution)
@@ -35,9 +38,8 @@ class Sampler:
         laws = marginals(distribution)
         for block, law in self._blocks:
             for k in block if _has_levels(law) else ():
-                shapes[k] = _christoffel(given.get((k,)) or polynomial_basis(laws[k], O["degree"]), laws[k])
+                shapes[k] = _christoffel(given.get((k,)) or polynomial_basis(laws[k], _DEGREE), laws[k])
         self._densities = 1 + _strength(shapes, variance) * (shapes - 1)
-        self._shapes = shapes
 
     def draw(self, size: int) -> tuple[FloatArray, FloatArray]:
         """Points, and the distribution's density over theirs. The seed comes from ``ot.RandomGenerator``."""
@@ -47,11 +49,7 @@ class Sampler:
         sequence = qmc.Sobol(len(self._densities), bits=40, seed=generator)
         levels = sequence.random_base2((size - 1).bit_length())[:size] + 2.0**-41
         levels, ratios = generator.permutation(levels), np.ones(size)
-        if O["one"]:
-            d = levels.shape[1]
-            for k, s in enumerate(self._shapes):
-                levels[k::d, k] = np.interp(levels[k::d, k], np.append(0.0, np.cumsum(s)) / _CELLS, _EDGES)
-        for column, density in zip(levels.T, () if O["one"] else self._densities):
+        for column, density in zip(levels.T, self._densities, strict=True):
             column[:] = np.interp(column, np.append(0.0, np.cumsum(density)) / _CELLS, _EDGES)
             ratios /= density[np.minimum((column * _CELLS).astype(int), _CELLS - 1)]
         points = np.empty_like(levels)
@@ -77,6 +75,8 @@ def _unseen(points: FloatArray, known: FloatArray) -> IntArray:
 
 def _has_levels(law: ot.Distribution) -> bool:
     """Whether a block can be drawn through its conditional quantiles. Any other is sampled at random."""
+    if class_name(law) == "JointDistribution" and class_name(law.getCopula()) != "SklarCopula":
+        return True
     return law.getDimension() == 1 or bool(law.isContinuous())
 
 
@@ -97,7 +97,7 @@ def _christoffel(basis: Basis, law: ot.Distribution) -> FloatArray:
 
 
 def _strength(shapes: FloatArray, variance: float) -> float:
-    low, high = 0.0, O["top"]
+    low, high = 0.0, _STRONGEST
     for _ in range(20):
         middle = (low + high) / 2
         excess = np.log(np.mean(1 / (1 + middle * (shapes - 1)), axis=1)).sum() > np.log1p(variance)

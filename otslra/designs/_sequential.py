@@ -16,7 +16,6 @@ from otslra._settings import setting
 from otslra._sparse_algorithm import SparseLowRankAlgorithm
 from otslra._types import FloatArray
 from otslra.designs._assessment import Assessment, assess, draw_history
-from otslra.designs._experiment import WEIGHT_VARIANCE
 from otslra.designs._ledger import Ledger
 from otslra.designs._sampling import MAXIMUM_BATCH, Sampler
 from otslra.results._result import LowRankResult
@@ -122,7 +121,8 @@ class SequentialLowRankAlgorithm:
         queue = self._ledger.x[:0]
         while True:
             ledger, runs = self._ledger, self._runs()
-            if runs >= start and self._folds and self._fit() <= self._target > 0:
+            error = self._fit() if runs >= start and self._folds else np.inf
+            if self._target > 0 and error <= self._target:
                 return "the target error is reached"
             if self._left() <= 0:
                 return "the budget of calls is spent"
@@ -135,8 +135,7 @@ class SequentialLowRankAlgorithm:
                 )
             if runs < start:
                 if not len(queue):
-                    sampler = Sampler(self._distribution, None, WEIGHT_VARIANCE)
-                    queue = sampler.draw_new(min(start - runs, self._left()), ledger.x)
+                    queue = Sampler(self._distribution).draw_new(min(start - runs, self._left()), ledger.x)
                 points, queue = np.split(queue, [self._batch or len(queue)])
             else:
                 size = self._batch or min(-(-self._total() // 9), max(runs // 3, 4), MAXIMUM_BATCH)
@@ -180,8 +179,8 @@ class SequentialLowRankAlgorithm:
 
     def _too_few(self, opening: str, runs: int) -> str:
         return (
-            f"{opening} {runs} good runs, where a fit needs at least {_checks.MINIMUM_RUNS}. Raise the budget "
-            "with setMaximumCallsNumber, and look at getFailedSample() if the model failed."
+            f"{opening} {runs} good runs, where a fit needs at least {_checks.MINIMUM_RUNS}. Raise the "
+            "budget with setMaximumCallsNumber, and look at getFailedSample() if the model failed."
         )
 
     def getResult(self) -> LowRankResult:
@@ -251,7 +250,7 @@ class SequentialLowRankAlgorithm:
         return self._target
 
     def setTargetError(self, targetError: float) -> None:
-        r"""Stop once each output's estimated :math:`\sqrt{1 - Q^2}` is this low. The default, 0, never does."""
+        r"""Stop once each output's estimated :math:`\sqrt{1 - Q^2}` is this low. By default 0: never."""
         self._target = as_real(targetError, "targetError", 0.0, 1.0)
 
     def getBatchSize(self) -> int | None:
@@ -312,5 +311,6 @@ class SequentialLowRankAlgorithm:
     def __repr__(self) -> str:
         return (
             f"{self.getClassName()}(inputDimension={self._distribution.getDimension()}, "
-            f"callsNumber={self._ledger.calls}, maximumCallsNumber={self._budget}, targetError={self._target})"
+            f"callsNumber={self._ledger.calls}, maximumCallsNumber={self._budget}, "
+            f"targetError={self._target})"
         )

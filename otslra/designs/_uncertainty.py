@@ -14,7 +14,7 @@ from scipy.linalg import blas, cholesky, solve_triangular
 
 from otslra._arguments import as_array, as_integer, to_sample
 from otslra._catalogue import Catalogue
-from otslra._outputs import measure, power_of_two
+from otslra._outputs import measure
 from otslra._record import Record
 from otslra._runs import Runs, reachable
 from otslra._threads import one_blas_thread
@@ -24,20 +24,19 @@ from otslra.designs._sampling import MAXIMUM_BATCH, Sampler
 from otslra.fitting.adaptive._data import Data
 from otslra.fitting.adaptive._remainder import Remainder
 
-O = dict(cand=2048, cv=6.0, nodes=1024, nv=1.0, floor=0.0, temper=1.0)
+_CANDIDATES, _NODES = 2048, 1024
+_CANDIDATE_VARIANCE = 6.0  # candidates need no weights, so they reach further than a design
 _TUNING_RUNS, _MOST_RUNS = 500, 3000
 _MOST_OUTPUTS = 4
 
 
 class Prior:
-    """A covariance between the rows of ``phi``'s points, tuned on one output at the first of them."""
+    """A covariance between the points where the bases have the values ``phi``, tuned on ``data``."""
 
     def __init__(self, data: Data, phi: FloatArray) -> None:
         part = data.at_most(_TUNING_RUNS)
         dense = Remainder(part, part.y, part.phi[:1], 1.0).tune(40)
         spectrum = np.where(data.levels > 0, dense.spectrum, 1.0)
-        if O["temper"] != 1:
-            spectrum = spectrum ** O["temper"]
         used = [np.flatnonzero((data.groups == k) & (spectrum > 0)) for k in range(len(data.spaces))]
         self._features = [np.sqrt(spectrum[rows, None]) * phi[rows] for rows in used]
         self._scale = dense.scale
@@ -102,8 +101,10 @@ def next_points(
 
     The ``pending`` ones have no output, but count as explored.
     """
-    pool = Sampler(distribution, None, O["cv"]).draw_new(max(O["cand"], 4 * size), np.vstack([x, pending]))
-    nodes, ratios = Sampler(distribution, None, O["nv"]).draw(O["nodes"])
+    pool = Sampler(distribution, None, _CANDIDATE_VARIANCE).draw_new(
+        max(_CANDIDATES, 4 * size), np.vstack([x, pending])
+    )
+    nodes, ratios = Sampler(distribution).draw(_NODES)
     rows = _usable(distribution, x)
     pending = pending[_usable(distribution, pending)]
     if not len(pool) or not len(rows):
@@ -124,29 +125,24 @@ def next_points(
     return pool[chosen]
 
 
-def honest_errors(
-    distribution: ot.Distribution, x: FloatArray, y: FloatArray, held_out: FloatArray
-) -> FloatArray:
-    """Each output's root mean square error over the distribution, from held-out runs that do not follow it.
+def error_factors(
+    distribution: ot.Distribution, x: FloatArray, y: FloatArray, nodes: FloatArray, weights: FloatArray
+) -> tuple[IntArray, FloatArray]:
+    """Rows of the runs, and what turns each one's squared held-out error into that of a typical point.
 
-    A run at an edge is harder to predict than a typical point. So each squared residual is divided by the
-    variance that the prior expects there without that run, and multiplied by the mean variance over the
-    distribution.
+    A run at an edge is harder to predict than most points. Its factor is the mean variance at the nodes,
+    over the variance at that run when it is left out.
     """
     rows = _usable(distribution, x)
-    nodes, ratios = Sampler(distribution, None, O["nv"]).draw(O["nodes"])
     known, at_nodes = _ranges(len(rows), len(nodes))
     factors = []
     with one_blas_thread():
         for prior in _priors(distribution, np.vstack([x[rows], nodes]), _summaries(y[rows])):
             inverse = solve_triangular(prior.root(known), np.eye(len(rows)), lower=True)
             variances = prior.variances[at_nodes] - np.sum((inverse @ prior(known, at_nodes)) ** 2, axis=0)
-            typical = np.average(np.maximum(variances, 0.0) + prior.noise[at_nodes], weights=ratios)
+            typical = np.average(np.maximum(variances, 0.0) + prior.noise[at_nodes], weights=weights)
             factors.append(typical * np.sum(inverse**2, axis=0))
-    residuals = (y - held_out)[rows]
-    scales = power_of_two(np.abs(residuals).max(axis=0))
-    factor = np.mean(factors, axis=0)[:, None] if factors else 1.0
-    return scales * np.sqrt(np.mean(factor * (residuals / scales) ** 2, axis=0))
+    return rows, np.mean(factors, axis=0) if factors else np.ones(len(rows))
 
 
 def _ranges(*sizes: int) -> list[IntArray]:

@@ -10,6 +10,9 @@ from otslra import LowRankExperiment, PiecewisePolynomialBasis, PolynomialBasis
 CORRELATION = ot.CorrelationMatrix([[1.0, 0.7], [0.7, 1.0]])
 MIXED = ot.JointDistribution([ot.Uniform(1.0, 3.0), ot.LogNormal(0.0, 0.4), ot.Poisson(2.0), ot.Dirac(5.0)])
 PLANE = ot.JointDistribution([ot.Normal(), ot.Uniform(0.0, 1.0)])
+SWITCHED = ot.JointDistribution(
+    [ot.Uniform(0.0, 1.0), ot.Bernoulli(0.5)], ot.FarlieGumbelMorgensternCopula(0.9)
+)
 
 # A distribution, a function of its inputs, and that function's mean in closed form.
 INTEGRALS = {
@@ -19,6 +22,7 @@ INTEGRALS = {
     "mixed": (MIXED, lambda x: x.prod(axis=1) * x[:, 2], 2 * np.exp(0.08) * 6 * 5),
     "normal copula": (ot.Normal([0.0] * 2, [1.0] * 2, CORRELATION), lambda x: x.prod(axis=1) ** 2, 1.98),
     "other copula": (ot.FarlieGumbelMorgensternCopula(0.9), lambda x: x.prod(axis=1), 0.25 + 0.9 / 36),
+    "copula and a switch": (SWITCHED, lambda x: x.prod(axis=1), 0.25 + 0.9 / 24),
     "dependent counts": (ot.Multinomial(5, [0.2, 0.5]), lambda x: x.prod(axis=1), 2.0),
 }
 

@@ -1,0 +1,72 @@
+"""
+Choosing the runs
+=================
+
+The same number of runs gives a better metamodel when they are well placed. The model has four inputs, of
+which two are normal.
+"""
+
+import numpy as np
+import openturns as ot
+from openturns.viewer import View
+
+import otslra
+
+ot.RandomGenerator.SetSeed(0)
+names = ["a", "b", "c", "d"]
+distribution = ot.JointDistribution([ot.Normal(), ot.Uniform(), ot.Normal(), ot.Uniform()])
+distribution.setDescription(names)
+model = ot.SymbolicFunction(names, ["sqrt(6 + a^2 + 2 * b) + sin(2 * b + 0.3 * c) * (1 + 0.2 * d)"])
+X_test = distribution.getSample(10_000)
+Y_test = np.array(model(X_test))
+
+
+def true_error(result):
+    misfit = np.array(result.getMetaModel()(X_test)) - Y_test
+    return np.sqrt(np.mean(misfit**2) / Y_test.var())
+
+
+def fit(X):
+    algo = otslra.SparseLowRankAlgorithm(X, model(X), distribution)
+    algo.setFoldsNumber(0)
+    algo.run()
+    return algo.getResult()
+
+
+# %%
+# All at once
+# -----------
+# A :class:`~otslra.LowRankExperiment` fills the space, and reaches further into the tails.
+random, placed = distribution.getSample(60), otslra.LowRankExperiment(distribution, 60).generate()
+result = fit(placed)
+print(f"error with Monte Carlo: {true_error(fit(random)):.2g}, with the experiment: {true_error(result):.2g}")
+
+graph = ot.Graph("Two designs of 60 points", "a", "b", True)
+graph.add(ot.Cloud(random.getMarginal([0, 1]), "grey", "plus", "Monte Carlo"))
+graph.add(ot.Cloud(placed.getMarginal([0, 1]), "blue", "fcircle", "LowRankExperiment"))
+graph.setBoundingBox(ot.Interval([-4.0, -1.1], [4.0, 1.5]))
+graph.setLegendPosition("topright")
+view = View(graph)
+
+# %%
+# A simulator outside Python
+# --------------------------
+# A result tells where to run next. Write the points to a file, run them, and fit again.
+more = result.computeNextPoints(20)
+print(more[:3])
+placed.add(more)
+print(f"error with these 20 points too: {true_error(fit(placed)):.2g}")
+
+# %%
+# Batch after batch
+# -----------------
+# The sequential algorithm calls the model itself, until the estimated error reaches the target.
+algo = otslra.SequentialLowRankAlgorithm(model, distribution)
+algo.setMaximumCallsNumber(150)
+algo.setTargetError(0.01)
+algo.run()
+result = algo.getResult()
+print(f"{algo.getCallsNumber()} calls: {algo.getStopReason()}")
+print(f"estimated error: {result.getCrossValidationError()[0]:.2g}, true error: {true_error(result):.2g}")
+view = View(algo.drawErrorHistory())
+View.ShowAll()
