@@ -63,12 +63,16 @@ def sparse_chaos(x, y, distribution):
 
 
 def openturns_process(x, y, distribution):
-    """A constant trend and a Matern 5/2 covariance, on scaled inputs, with bounds on the scales."""
+    """A constant trend and a squared exponential, on scaled inputs, with bounds on the scales.
+
+    TNC replaces the default optimiser, which often stops near its start, with errors several times larger.
+    """
     dimension, scaler = x.shape[1], StandardScaler().fit(x)
-    covariance = ot.MaternModel([2.0] * dimension, 2.5)
+    covariance = ot.SquaredExponential([2.0] * dimension)
     trend = ot.ConstantBasisFactory(dimension).build()
     fitter = ot.GaussianProcessFitter(scaler.transform(x), y[:, None] / y.std(), covariance, trend)
     fitter.setOptimizationBounds(ot.Interval([0.1] * dimension, [300.0] * dimension))
+    fitter.setOptimizationAlgorithm(ot.TNC())
     fitter.run()
     regression = ot.GaussianProcessRegression(fitter.getResult())
     regression.run()
