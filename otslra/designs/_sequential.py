@@ -46,8 +46,8 @@ class SequentialLowRankAlgorithm:
 
     .. math:: \frac{\mathbb{E}[c(X, z)^2]}{c(z, z) + \sigma^2},
 
-    the fall in the mean variance, where :math:`c` is the posterior covariance under a product prior tuned
-    on the runs. The metamodel is :class:`SparseLowRankAlgorithm`'s. See :doc:`/designs`.
+    the fall in the mean variance, where :math:`c` is the posterior covariance under priors tuned on the
+    runs. The metamodel is :class:`SparseLowRankAlgorithm`'s. See :doc:`/designs`.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """Where a fit is unsure, and the points that most reduce its mean variance over the distribution.
 
-The measure is the posterior variance under the remainder's product prior, tuned on the runs. It depends on
-the outputs only through that tuning, so a whole batch is chosen before any of it is run.
+A posterior variance depends on the outputs only through the tuning of its prior, so a whole batch is chosen
+before any of it is run.
 """
 
 from __future__ import annotations
@@ -10,48 +10,20 @@ from typing import Any
 
 import numpy as np
 import openturns as ot
-from scipy.linalg import blas, cholesky, solve_triangular
+from scipy.linalg import blas, solve_triangular
 
 from otslra._arguments import as_array, as_integer, to_sample
-from otslra._catalogue import Catalogue
-from otslra._outputs import measure
 from otslra._record import Record
-from otslra._runs import Runs, reachable
+from otslra._runs import reachable
 from otslra._threads import one_blas_thread
 from otslra._types import FloatArray, IntArray
 from otslra.bases._laws import marginals, support
+from otslra.designs._priors import Prior, dense_prior, tangent_prior, targets
 from otslra.designs._sampling import MAXIMUM_BATCH, Sampler
-from otslra.fitting.adaptive._data import Data
-from otslra.fitting.adaptive._remainder import Remainder
 
 _CANDIDATES, _NODES = 2048, 1024
 _CANDIDATE_VARIANCE = 6.0  # candidates need no weights, so they reach further than a design
-_TUNING_RUNS, _MOST_RUNS = 500, 3000
-_MOST_OUTPUTS = 4
-
-
-class Prior:
-    """A covariance between the points where the bases have the values ``phi``, tuned on ``data``."""
-
-    def __init__(self, data: Data, phi: FloatArray) -> None:
-        part = data.at_most(_TUNING_RUNS)
-        dense = Remainder(part, part.y, part.phi[:1], 1.0).tune(40)
-        spectrum = np.where(data.levels > 0, dense.spectrum, 1.0)
-        used = [np.flatnonzero((data.groups == k) & (spectrum > 0)) for k in range(len(data.spaces))]
-        self._features = [np.sqrt(spectrum[rows, None]) * phi[rows] for rows in used]
-        self._scale = dense.scale
-        self.variances = self._scale * np.prod([np.sum(f**2, axis=0) for f in self._features], axis=0) + 1
-        self.noise = dense.noise + 1e-11 * self.variances  # at each point; the second term outweighs rounding
-
-    def __call__(self, rows: IntArray, columns: IntArray) -> FloatArray:
-        result = np.full((len(rows), len(columns)), self._scale)
-        for features in self._features:
-            result *= features[:, rows].T @ features[:, columns]
-        return result + 1
-
-    def root(self, rows: IntArray) -> FloatArray:
-        """The lower Cholesky factor of the covariance of runs at these points."""
-        return cholesky(self(rows, rows) + np.diag(self.noise[rows]), lower=True)
+_MOST_RUNS = 3000
 
 
 class Posterior:
@@ -111,13 +83,20 @@ def next_points(
         return pool[:size]
     known, candidates, at_nodes = _ranges(len(rows) + len(pending), len(pool), len(nodes))
     with one_blas_thread():
-        priors = _priors(distribution, np.vstack([x[rows], pending, pool, nodes]), _summaries(y[rows]))
-        if not priors:  # nothing has varied so far
+        posteriors, shares = [], []
+        for data, phi in targets(distribution, np.vstack([x[rows], pending, pool, nodes]), y[rows]):
+            dense = dense_prior(data, phi)
+            priors = filter(None, (dense, tangent_prior(data, phi, dense)))
+            pair = [Posterior(prior, known, candidates, at_nodes, ratios) for prior in priors]
+            # An output's two priors have an equal say, and the outputs count by how unsure the dense one is.
+            best = [max(posterior.gains().max(), 1e-300) for posterior in pair]
+            posteriors += pair
+            shares += [best[0] / each for each in best]
+        if not posteriors:  # nothing has varied so far
             return pool[:size]
-        posteriors = [Posterior(prior, known, candidates, at_nodes, ratios) for prior in priors]
         chosen: list[int] = []
         for _ in range(min(size, len(pool))):
-            gains = np.sum([posterior.gains() for posterior in posteriors], axis=0)
+            gains = np.array(shares) @ [posterior.gains() for posterior in posteriors]
             gains[chosen] = -1.0
             chosen.append(int(gains.argmax()))
             for posterior in posteriors:
@@ -137,7 +116,8 @@ def error_factors(
     known, at_nodes = _ranges(len(rows), len(nodes))
     factors = []
     with one_blas_thread():
-        for prior in _priors(distribution, np.vstack([x[rows], nodes]), _summaries(y[rows])):
+        for data, phi in targets(distribution, np.vstack([x[rows], nodes]), y[rows]):
+            prior = dense_prior(data, phi)
             inverse = solve_triangular(prior.root(known), np.eye(len(rows)), lower=True)
             variances = prior.variances[at_nodes] - np.sum((inverse @ prior(known, at_nodes)) ** 2, axis=0)
             typical = np.average(np.maximum(variances, 0.0) + prior.noise[at_nodes], weights=weights)
@@ -155,22 +135,3 @@ def _usable(distribution: ot.Distribution, x: FloatArray) -> IntArray:
     low, high = np.transpose([support(law) for law in laws])
     rows = np.flatnonzero(reachable(x, laws, None) & np.all((low <= x) & (x <= high), axis=1))
     return np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_RUNS])
-
-
-def _summaries(y: FloatArray) -> FloatArray:
-    """The varying outputs, standardised; if they are many, their leading principal components."""
-    outputs = measure(y, np.ones(len(y)))
-    standard = (y - outputs.means)[:, outputs.varying] / outputs.deviations[outputs.varying]
-    if standard.shape[1] <= _MOST_OUTPUTS:
-        return standard
-    vectors, values, _ = np.linalg.svd(standard, full_matrices=False)
-    return (vectors * values)[:, : min(_MOST_OUTPUTS, np.count_nonzero(values > 1e-6 * values[0]))]
-
-
-def _priors(distribution: ot.Distribution, points: FloatArray, y: FloatArray) -> list[Prior]:
-    """One for each column of ``y``, which holds outputs at the first points."""
-    runs = Runs(points, np.ones(len(points)), distribution, None, False, maximum_rank=1, folds=0)
-    spaces, rows = Catalogue(runs).spaces, np.arange(len(y))
-    phi = np.concatenate([space.values for space in spaces])
-    with np.errstate(all="ignore"):  # a trial that overflows loses by its evidence
-        return [Prior(Data(spaces, rows, column / column.std(), np.ones(len(y))), phi) for column in y.T]

@@ -3,7 +3,8 @@ import openturns as ot
 import pytest
 
 import otslra
-from otslra.designs._uncertainty import Posterior, _priors, next_points
+from otslra.designs._priors import dense_prior, targets
+from otslra.designs._uncertainty import Posterior, next_points
 
 SQUARE = ot.JointDistribution([ot.Uniform()] * 2)
 
@@ -20,7 +21,7 @@ def half_explored(size=30):
 
 def test_gains_are_the_fall_in_mean_variance_of_a_direct_solution():
     points = np.array(SQUARE.getSample(60))
-    (prior,) = _priors(SQUARE, points, wavy(points[:12]))
+    prior = dense_prior(*next(targets(SQUARE, points, wavy(points[:12]))))
     known, candidates, nodes = np.split(np.arange(60), [12, 20])
     weights = np.linspace(0.5, 1.5, len(nodes))
 
