@@ -26,11 +26,11 @@ from otslra.fitting.adaptive._spaces import carried, cut_spaces, swap_spaces
 from otslra.tensor._canonical import CanonicalTensor
 
 #: The most runs that the greedy search uses, and that a remainder has terms for.
-SEARCH_RUNS, DENSE_RUNS = 1500, 800
+SEARCH_RUNS, DENSE_RUNS = 1000, 800
 _CUTTINGS = 3
 #: Mean square errors. Above the first a function is rough, and no sparse model that is behind the dense one
-#: catches up. Below the second it is smooth, and no stationary process does. Below the last nothing is left.
-_ROUGH, _SMOOTH, _NEGLIGIBLE = 0.15**2, 0.003**2, 1e-12
+#: catches up. Below the second it is smooth, and no stationary process does.
+_ROUGH, _SMOOTH = 0.15**2, 0.003**2
 
 
 class Alternatives(Protocol):
@@ -72,9 +72,7 @@ class Fit:
         return not self.path.last.exact and not self.data.stop()
 
     def _wants_remainder(self) -> bool:
-        model = self.path.last
-        solved = model.noise < _NEGLIGIBLE and model.freedom < 0.7 * len(self.path.data.y)
-        return self._use_remainder and self._unfinished() and not solved
+        return self._use_remainder and self._unfinished() and not self.path.last.solves(self.path.data)
 
     def _lead(self, model: Model, data: Data) -> float:
         """How far a sparse model is ahead of the dense one, in log evidence per run."""
@@ -90,14 +88,15 @@ class Fit:
     def _search(self, data: Data) -> Path:
         first, *others = starts(data)
         path = self._follow(first, data)
-        if others and not path.last.exact and not data.stop() and not self._behind(path.last, data):
+        unsolved = not path.last.exact and not path.last.solves(data)
+        if others and unsolved and not data.stop() and not self._behind(path.last, data):
             return _best(path, self._follow(others[0], data))
         return path
 
     def _try_interactions(self) -> None:
         data = self.path.data
         bar = float(left_out_squares(self.path.last, data).mean())
-        if self._use_remainder and bar > _NEGLIGIBLE:
+        if self._wants_remainder():
             bar = min(bar, self._dense.left_out)
         if start := interaction_start(data, self._maximum_rank, 0.3 * bar):
             self.path = _best(self.path, self._follow(start, data))

@@ -42,6 +42,10 @@ class Model:
     def rank(self) -> int:
         return len(self.theta) - 1
 
+    def solves(self, data: Data) -> bool:
+        """Whether it leaves so little, with runs to spare, that only an exact fit is worth more time."""
+        return self.noise < 1e-11 and self.freedom < 0.7 * len(data.y)
+
     def factors_in_use(self, data: Data) -> int:
         """How many factors have free coefficients. Each has a prior scale that the data have tuned."""
         return int(np.count_nonzero(np.add.reduceat(self.prior[:, :-1], data.offsets[:-1], axis=1)))

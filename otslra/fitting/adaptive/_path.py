@@ -83,8 +83,11 @@ def _grow(model: Model, data: Data, behind: Callable[[Model, Data], bool]) -> Mo
             break
     if best is None or best.evidence < model.evidence + MARGIN:
         return None
-    small = merit(best, data) < merit(model, data) + MARGIN + _SMALL * size
-    gain = MARGIN + _SMALL * size * (small and behind(model, data))
+    gain = MARGIN
+    if model.solves(data):
+        gain += size
+    elif merit(best, data) < merit(model, data) + MARGIN + _SMALL * size and behind(model, data):
+        gain += _SMALL * size
     best = converge(best, data, model.evidence + gain)
     sound = best.freedom < SATURATED * size or best.evidence > model.evidence + size
     return best if sound and merit(best, data) >= merit(model, data) + gain else None

@@ -37,9 +37,9 @@ class Posterior:
         before = diagonal.copy()
         self.factor, failed = lapack.dpotrf(gram, overwrite_a=1)
         pivots = self.factor.diagonal() ** 2
-        if failed or (pivots / before).min() < 1e-11:  # nearly exact fits need an orthogonal factorisation
+        if failed or (pivots / before).min() < 1e-12:  # nearly exact fits need an orthogonal factorisation
             stacked = np.vstack([design.T if self.primal else design, math.sqrt(noise) * np.eye(size)])
-            self.factor = np.asfortranarray(np.triu(lapack.dgeqrf(stacked, lwork=64 * size)[0][:size]))
+            self.factor = np.asfortranarray(np.triu(lapack.dgeqrt(min(size, 32), stacked)[0][:size]))
             pivots = self.factor.diagonal() ** 2
         self.log_determinant = float(np.log(pivots / noise).sum())
 
