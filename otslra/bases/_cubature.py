@@ -51,7 +51,9 @@ def _gauss_hermite(dimension: int) -> Rule:
 def _sobol(dimension: int) -> Rule:
     # OpenTURNS leaves out the first point, 0. With it, and half a step, each input takes every cell's middle.
     u = np.vstack([np.zeros(dimension), np.array(ot.SobolSequence(dimension).generate(_POINTS - 1))])
-    return special.ndtri(u + 0.5 / _POINTS), np.full(_POINTS, 1 / _POINTS)
+    # A digital shift keeps that, and moves this point out of the corner, where heavy tails would compound.
+    cells = np.rint(u * _POINTS).astype(np.int64) ^ np.random.default_rng(0).integers(_POINTS, size=dimension)
+    return special.ndtri((cells + 0.5) / _POINTS), np.full(_POINTS, 1 / _POINTS)
 
 
 def _from_normal(distribution: ot.Distribution, z: FloatArray) -> FloatArray:
@@ -69,12 +71,24 @@ def _from_normal(distribution: ot.Distribution, z: FloatArray) -> FloatArray:
     copula = law.getCopula() if name in ("Normal", "JointDistribution") else distribution
     if class_name(copula) == "NormalCopula":
         scores = z @ np.linalg.cholesky(np.array(concrete(copula).getShapeMatrix())).T
+    elif class_name(copula) == "StudentCopula":
+        scores = _student_scores(concrete(copula), z)
     elif name == "JointDistribution" and class_name(copula) != "SklarCopula":
         scores = special.ndtri(np.clip(_inverse_rosenblatt(copula, z), 1e-300, 1 - 1e-16))
     else:
         return _inverse_rosenblatt(distribution, z)
     pairs = zip(marginals(distribution), scores.T, strict=True)
     return np.column_stack([_marginal_from_normal(marginal, column) for marginal, column in pairs])
+
+
+def _student_scores(copula: ot.StudentCopula, z: FloatArray) -> FloatArray:
+    """Normal scores of the copula's points. OpenTURNS' conditional quantiles fail in its far tails."""
+    nu, t = copula.getNu(), np.empty_like(z)
+    for k, column in enumerate(np.clip(z, -_REACH, _REACH).T):
+        spread = np.sqrt((nu + np.sum(t[:, :k] ** 2, axis=1)) / (nu + k))
+        t[:, k] = -np.sign(column) * spread * special.stdtrit(nu + k, special.ndtr(-np.abs(column)))
+    t = t @ np.linalg.cholesky(np.array(copula.getR())).T
+    return -np.sign(t) * special.ndtri(special.stdtr(nu, -np.abs(t)))
 
 
 def _inverse_rosenblatt(distribution: ot.Distribution, z: FloatArray) -> FloatArray:

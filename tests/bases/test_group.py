@@ -138,3 +138,13 @@ def test_inferred_marginals_suit_their_columns():
         assert abs(law.getMean()[0] - column.mean()) <= 0.1 * column.std()
         assert law.getStandardDeviation()[0] == pytest.approx(column.std(), rel=0.25)
     assert [PolynomialBasis(law, 5).getSize() for law in laws] == [1, 3, 6, 6, 6, 6]
+
+
+@pytest.mark.parametrize("dimension", [2, 5])
+def test_a_student_copula_is_integrated(dimension):
+    correlation = ot.CorrelationMatrix(dimension)
+    correlation[0, 1] = 0.5
+    law = ot.JointDistribution([ot.Student(10.0)] * dimension, ot.StudentCopula(10.0, correlation))
+    x, w = integration_rule(law)
+    np.testing.assert_allclose((x.T * w) @ x, 1.25 * np.array(correlation), atol=5e-3)
+    assert w @ (x[:, 0] * x[:, 1]) ** 2 == pytest.approx(1.5 * 100 / 48, rel=0.03)
