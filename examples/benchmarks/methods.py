@@ -72,7 +72,9 @@ def openturns_process(x, y, distribution):
     trend = ot.ConstantBasisFactory(dimension).build()
     fitter = ot.GaussianProcessFitter(scaler.transform(x), y[:, None] / y.std(), covariance, trend)
     fitter.setOptimizationBounds(ot.Interval([0.1] * dimension, [300.0] * dimension))
-    fitter.setOptimizationAlgorithm(ot.TNC())
+    solver = ot.TNC()
+    solver.setCheckStatus(False)  # a failed line search keeps the best point so far
+    fitter.setOptimizationAlgorithm(solver)
     fitter.run()
     regression = ot.GaussianProcessRegression(fitter.getResult())
     regression.run()
