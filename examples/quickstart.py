@@ -39,5 +39,5 @@ print(f"{'input':8}{'first order':>12}{'total':>8}")
 for i, name in enumerate(X.getDescription()):
     print(f"{name:8}{sobol.getSobolIndex(i):12.4f}{sobol.getSobolTotalIndex(i):8.4f}")
 
-View(sobol.draw()).save("sobol_indices.png")
+View(sobol.draw(), figure_kw={"figsize": (10, 4.5)}).save("sobol_indices.png")
 print("\nThe figure is in sobol_indices.png")
