@@ -60,6 +60,15 @@ def test_ishigami_gives_its_closed_forms():
     np.testing.assert_allclose(sobol.getShapleyEffects(), shapley, atol=1e-6)
 
 
+def test_a_product_with_heavy_tails_is_recovered():
+    coefficients = np.random.default_rng(0).normal(size=(4, 4))
+
+    def model(x):
+        return np.prod([np.polyval(c, column) for c, column in zip(coefficients, x.T, strict=True)], axis=0)
+
+    assert max(error(fitted(model, ot.Normal(4), 150), model) for _ in range(4)) < 1e-9
+
+
 def test_a_sum_of_many_interactions_is_recovered():
     def model(x):
         return np.sum(x[:, :-1] * x[:, 1:], axis=1)

@@ -76,7 +76,7 @@ def write(folder, labels, errors):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--only", nargs="+", help="models' names")
     parser.add_argument("--skip", nargs="+", default=[], choices=list(METHODS)[1:], help="methods")
     parser.add_argument("--write", type=Path, metavar="FOLDER")

@@ -12,12 +12,11 @@ from otslra._types import FloatArray, IntArray
 MOST_BREAKS = 7
 #: The degree of a smooth part, and the powers of (t - break) that are added beyond each break.
 _Form = tuple[int, tuple[int, ...]]
-_KINKS: list[_Form] = [(1, (1,)), (3, (1, 2)), (5, (1, 2, 3))]
-_JUMPS: list[_Form] = [(1, (0,)), (3, (0, 1)), (5, (0, 1, 2, 3))]
-_PLACES = 24
-#: Each scan: how far above the goal it may stay, per run; how many of the best forms it tries; and the
-#: next scan's half width, in steps of this one, and number of places.
-_ZOOMS = ((1.0, 3, 2, 33), (0.2, 3, 2, 21), (0.05, 3, 1, 11), (0.05, 1, 1, 11), (0.05, 1, 1, 11))
+_FORMS: tuple[_Form, ...] = (
+    *((1, (1,)), (3, (1, 2)), (5, (1, 2, 3))),  # kinks
+    *((1, (0,)), (3, (0, 1)), (5, (0, 1, 2, 3))),  # jumps
+)
+_PLACES, _ZOOMS = 24, 6
 _FEWEST = 4  # runs on each piece
 _CLEAR = 4.0  # a gain in the criterion, which is twice a log evidence
 
@@ -84,25 +83,32 @@ class Profile:
         if near is not None:
             middles = np.sort(middles[np.argsort(np.abs(middles - near))[: max(_PLACES, len(middles) // 10)]])
         places = middles[np.linspace(0, len(middles) - 1, min(_PLACES, len(middles))).astype(int)]
-        score, place = min(self._zoom(forms, breaks, places, goal) for forms in (_KINKS, _JUMPS))
-        return score, tuple(sorted([*breaks, place]))
+        best = (np.inf, 0.0)
+        scans = [(form, self._scan(form, breaks, places)) for form in _FORMS]
+        for form, scores in sorted(scans, key=lambda scan: scan[1].min()):
+            best = min(best, self._zoom(form, breaks, places, scores, min(goal, best[0])))
+        return best[0], tuple(sorted([*breaks, best[1]]))
 
     def _zoom(
-        self, forms: list[_Form], breaks: tuple[float, ...], places: FloatArray, goal: float
+        self, form: _Form, breaks: tuple[float, ...], places: FloatArray, scores: FloatArray, goal: float
     ) -> tuple[float, float]:
-        """The lowest score and its place, from finer and finer scans."""
-        for reach, tried, margin, count in _ZOOMS:
-            scans = {form: self._scan(form, breaks, places) for form in forms[:tried]}
-            forms = sorted(scans, key=lambda form: scans[form].min())
-            scores = scans[forms[0]]
-            ties = np.flatnonzero(scores <= scores.min() + 1e-6)  # a jump fits anywhere between two runs
-            place = float(np.median(places[ties]))
-            if scores.min() > goal + reach * len(self.t):
-                break
-            places = np.linspace(
-                *places[np.clip([ties[0] - margin, ties[-1] + margin], 0, len(places) - 1)], count
+        """The lowest score and its place, from finer and finer scans while these may reach ``goal``."""
+        size = len(self.t)
+        for _ in range(_ZOOMS):
+            lowest = scores.min()
+            ties = np.flatnonzero(scores <= lowest + 1e-6)  # a jump fits anywhere between two runs
+            place, sides = (
+                float(np.median(places[ties])),
+                np.clip([ties[0] - 1, ties[-1] + 1], 0, len(places) - 1),
             )
-        return scores.min(), place
+            # Between two places, the sum of squares falls by less than it rises towards the next ones.
+            rise = np.expm1((scores[sides].max() - lowest) / size)
+            hope = -size * np.log1p(-rise) if rise < 1 else np.inf
+            if hope < 0.5 or lowest - hope > goal:
+                break
+            places = np.linspace(*places[sides], 13)
+            scores = self._scan(form, breaks, places)
+        return lowest, place
 
     def _scan(self, form: _Form, breaks: tuple[float, ...], places: FloatArray) -> FloatArray:
         """The criterion with one more break at each of ``places``."""

@@ -28,6 +28,7 @@ from otslra.tensor._canonical import CanonicalTensor
 #: The most runs that the greedy search uses, and that a remainder has terms for.
 SEARCH_RUNS, DENSE_RUNS = 1000, 800
 _CUTTINGS = 3
+_HEAVY = 10.0  # a kurtosis
 #: Mean square errors. Above the first a function is rough, and no sparse model that is behind the dense one
 #: catches up. Below the second it is smooth, and no stationary process does.
 _ROUGH, _SMOOTH = 0.15**2, 0.003**2
@@ -56,6 +57,8 @@ class Fit:
         for _ in range(_CUTTINGS):
             if not (self._unfinished() and self._try_cuts(alternatives)):
                 break
+        if self._unfinished():
+            self._try_taming()
         if self._wants_remainder() and self._lead(self.path.last, self.path.data) < 0.3:
             self._try_variants(alternatives.variants)
         if len(data.y) > SEARCH_RUNS and not data.stop():
@@ -93,6 +96,21 @@ class Fit:
             return _best(path, self._follow(others[0], data))
         return path
 
+    def _try_taming(self) -> None:
+        """A few huge outputs hide the shape of a product from least squares: search with them weighted down."""
+        data = self.path.data
+        if np.mean(data.y**4) < _HEAVY or left_out_squares(self.path.last, data).mean() < _SMOOTH:
+            return
+        sizes = np.abs(data.y + data.level)
+        weights = data.weights / (sizes + np.median(sizes) + 1e-3) ** 2
+        tamed = replace(data, weights=weights / np.mean(weights * sizes**2))
+        for start in starts(tamed):
+            found = follow(start, tamed, self._maximum_rank, lambda model, data: False)
+            *earlier, last = found.models
+            self.path = _best(self.path, Path([*earlier, converge(last, data)], data, found.reason))
+            if not self._unfinished():
+                break
+
     def _try_interactions(self) -> None:
         data = self.path.data
         bar = float(left_out_squares(self.path.last, data).mean())
@@ -112,7 +130,7 @@ class Fit:
         path = replace(
             path, models=[*(carried(each, old.data, pieces) for each in models[:index]), *path.models]
         )
-        if path.last.rank > 1 and not pieces.stop():
+        if index > 0 and path.last.rank > 1 and not pieces.stop():
             path = _best(self._search(pieces), path)
         self.path = _best(old, path)
         if self.path is not old:
