@@ -23,10 +23,10 @@ def optimised_hypercube(distribution, size):
     return ot.SimulatedAnnealingLHS(hypercube, ot.SpaceFillingC2(), ot.GeometricProfile()).generate()
 
 
-def errors(problem, seed, folds):
+def errors(problem, test, seed, folds):
     """The true error on each design, then the error that the sequential algorithm reports."""
     law, size = problem.distribution, 2 * problem.sizes[0]
-    x_test, y_test = problem.draw(5000, 999)
+    x_test, y_test = test
 
     def model(x):
         return problem.model(np.array(x))
@@ -59,7 +59,9 @@ def main(problems):
     for problem in problems:
         if problem.distribution.getDimension() > 10 or problem.name not in (arguments.only or [problem.name]):
             continue
-        table = np.maximum([errors(problem, seed, arguments.folds) for seed in range(arguments.seeds)], FLOOR)
+        test = problem.draw(5000, 999)
+        rows = [errors(problem, test, seed, arguments.folds) for seed in range(arguments.seeds)]
+        table = np.maximum(rows, FLOOR)
         logs = np.log(table / table[:, :1])[:, 1:]
         logs[:, -1] = np.log(table[:, -2] / table[:, -1])
         reference = np.exp(np.log(table[:, 0]).mean())
