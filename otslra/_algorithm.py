@@ -222,10 +222,7 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
         Until this is called, a fit runs in the calling process, or as a surrounding
         ``joblib.parallel_config`` says.
         """
-        jobs = as_integer(jobsNumber, "jobsNumber", -1, MAXIMUM_JOBS)
-        if jobs == 0:
-            raise ValueError("jobsNumber must be at least 1, or -1 for one job per core; got 0.")
-        self._jobs = jobs
+        self._jobs = _as_jobs(jobsNumber)
 
     def getProgressCallback(self) -> Callable[[float], Any] | None:
         """The progress callback, or None."""
@@ -287,6 +284,13 @@ def _as_folds(value: Any, size: int | None) -> int:
     if folds == 1:
         raise ValueError("foldsNumber must be at least 2, or 0 to skip the cross validation; got 1.")
     return folds
+
+
+def _as_jobs(value: Any) -> int:
+    jobs = as_integer(value, "jobsNumber", -1, MAXIMUM_JOBS)
+    if jobs == 0:
+        raise ValueError("jobsNumber must be at least 1, or -1 for one job per core; got 0.")
+    return jobs
 
 
 def _as_callback(callback: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from otslra import _checks
-from otslra._algorithm import MAXIMUM_JOBS, _as_callback, _as_folds
+from otslra._algorithm import _as_callback, _as_folds, _as_jobs
 from otslra._arguments import as_boolean, as_distribution, as_integer, as_real, to_sample, warn
 from otslra._progress import Monitor
 from otslra._settings import setting
@@ -275,10 +275,7 @@ class SequentialLowRankAlgorithm:
 
     def setJobsNumber(self, jobsNumber: int) -> None:
         """Spread each fit over this many joblib workers; -1 is one per core. The model is not concerned."""
-        jobs = as_integer(jobsNumber, "jobsNumber", -1, MAXIMUM_JOBS)
-        if jobs == 0:
-            raise ValueError("jobsNumber must be at least 1, or -1 for one job per core; got 0.")
-        self._jobs = jobs
+        self._jobs = _as_jobs(jobsNumber)
 
     def getProgressCallback(self) -> Callable[[float], Any] | None:
         """The progress callback, or None."""
