@@ -20,7 +20,7 @@ from otslra.fitting.adaptive._members import (
 from otslra.fitting.adaptive._model import Model
 from otslra.fitting.adaptive._path import Path, follow, starts
 from otslra.fitting.adaptive._radial import Stationary
-from otslra.fitting.adaptive._refit import converge, left_out_squares, merit
+from otslra.fitting.adaptive._refit import converge, left_out_squares, merit, uncertainty
 from otslra.fitting.adaptive._remainder import Remainder
 from otslra.fitting.adaptive._spaces import carried, cut_spaces, swap_spaces
 from otslra.tensor._canonical import CanonicalTensor
@@ -75,7 +75,11 @@ class Fit:
         return not self.path.last.exact and not self.data.stop()
 
     def _wants_remainder(self) -> bool:
-        return self._use_remainder and self._unfinished() and not self.path.last.solves(self.path.data)
+        if not self._use_remainder or self.data.stop():
+            return False
+        # A model can fit every run and be wild between them, as when most outputs are 0.
+        model, data = self.path.last, self.path.data
+        return not ((model.exact or model.solves(data)) and uncertainty(model, data) < _SMOOTH)
 
     def _lead(self, model: Model, data: Data) -> float:
         """How far a sparse model is ahead of the dense one, in log evidence per run."""
@@ -97,7 +101,7 @@ class Fit:
         return path
 
     def _try_taming(self) -> None:
-        """A few huge outputs hide the shape of a product from least squares: search with them weighted down."""
+        """A few huge outputs hide a product's shape from least squares: search with them weighted down."""
         data = self.path.data
         if np.mean(data.y**4) < _HEAVY or left_out_squares(self.path.last, data).mean() < _SMOOTH:
             return

@@ -62,10 +62,16 @@ class Posterior:
     def unexplained(self) -> FloatArray:
         """One minus each observation's leverage."""
         if self.primal:
-            through = blas.dtrsm(1.0, self.factor, self.design.T, side=1)
-            return np.maximum(1 - np.einsum("ij,ij->i", through, through), 1e-6)
+            return np.maximum(1 - self.variance(self.design) / self.noise, 1e-6)
         inverse = lapack.dtrtri(self.factor)[0]
         return np.maximum(self.noise * np.einsum("ij,ij->i", inverse, inverse), 1e-6)
+
+    def variance(self, rows: FloatArray) -> FloatArray:
+        """The posterior variance of ``rows^T z``, column by column."""
+        if self.primal:
+            return self.noise * np.sum(blas.dtrsm(1.0, self.factor, rows.T, side=1) ** 2, axis=1)
+        through = blas.dtrsm(1.0, self.factor, self.design.T, trans_a=1) @ rows
+        return np.sum(rows**2, axis=0) - np.sum(through**2, axis=0)
 
 
 def refit(model: Model, data: Data, iterations: int, goal: float = -np.inf, tune: bool = True) -> Model:
@@ -166,3 +172,9 @@ def left_out_squares(model: Model, data: Data) -> FloatArray:
     """Each run's squared leave-one-out error, by linearisation. Tuning the prior has made it optimistic."""
     values, design = model.linearise(data.phi, data.offsets)
     return (data.whiten(data.y - values) / Posterior(data.whiten(design), model.noise).unexplained()) ** 2
+
+
+def uncertainty(model: Model, data: Data) -> float:
+    """The mean posterior variance at the probes."""
+    posterior = Posterior(data.whiten(model.linearise(data.phi, data.offsets)[1]), model.noise)
+    return float(posterior.variance(model.linearise(data.probes, data.offsets)[1]).mean())

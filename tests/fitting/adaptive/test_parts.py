@@ -64,6 +64,7 @@ def test_the_posterior_is_that_of_a_linear_gaussian_model(shape):
     np.testing.assert_allclose(z + posterior.step(y - z @ design, z), covariance @ design @ y / 0.3)
     np.testing.assert_allclose(posterior.determined(), 1 - covariance.diagonal())
     np.testing.assert_allclose(posterior.unexplained(), 1 - np.diag(design.T @ covariance @ design) / 0.3)
+    np.testing.assert_allclose(posterior.variance(np.eye(shape[0])), covariance.diagonal())
     assert posterior.log_determinant == pytest.approx(-np.linalg.slogdet(covariance)[1])
 
 
