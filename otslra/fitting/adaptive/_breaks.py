@@ -106,7 +106,7 @@ class Profile:
             hope = -size * np.log1p(-rise) if rise < 1 else np.inf
             if hope < 0.5 or lowest - hope > goal:
                 break
-            places = np.linspace(*places[sides], 13)
+            places = np.linspace(places[sides[0]], places[sides[1]], 13)
             scores = self._scan(form, breaks, places)
         return lowest, place
 
