@@ -13,10 +13,12 @@ from otslra._types import FloatArray, IntArray, Stop
 from otslra.fitting._folds import relative_error
 from otslra.fitting.adaptive._data import Data
 from otslra.fitting.adaptive._fit import Fit
+from otslra.fitting.adaptive._refit import uncertainty
 from otslra.tensor._canonical import CanonicalTensor, Kind
 
 #: The remainder is kept if it multiplies the cross-validation error by less than this.
 _CLEARLY_LOWER = 0.95
+_WILD = 0.5  # a posterior variance, over the output's
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Full:
     sparse: list[CanonicalTensor]  # the greedy path
     blend: CanonicalTensor | None
     reason: str
+    wild: bool  # whether the sparse model alone is too uncertain between the runs to be of any use
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,8 @@ class SparseLearner:
         sparse = [_restored(model.tensor(data), mean, deviation) for model in outcome.path.models]
         blend = outcome.blend and _restored(outcome.blend, mean, deviation)
         if not len(held_out):
-            return Full([space.label for space in data.spaces], sparse, blend, outcome.path.reason)
+            wild = bool(blend) and not uncertainty(outcome.path.last, outcome.path.data) < _WILD
+            return Full([space.label for space in data.spaces], sparse, blend, outcome.path.reason, wild)
         values = [space.values[:, held_out] for space in data.spaces]
         return Fold({tensor.rank: tensor(values) for tensor in sparse}, (blend or sparse[-1])(values))
 
@@ -85,7 +89,7 @@ class SparseLearner:
             history = [gather([fold.at_rank(tensor.rank) for _, fold in folds])[1] for tensor in sequence]
             held_out, error = gather([fold.blend for _, fold in folds])
             plain, plain_error = gather([fold.at_rank(np.inf) for _, fold in folds])
-            if error >= _CLEARLY_LOWER * plain_error:
+            if error >= _CLEARLY_LOWER * plain_error and not full.wild:
                 final, held_out = full.sparse[-1], plain
         basis, (final, *sequence) = self._catalogue.express(full.labels, [final, *sequence])
         return Component(basis, final, tuple(sequence), np.array(history), full.reason), held_out

@@ -105,11 +105,12 @@ def test_a_function_of_a_sum_becomes_waves_with_exact_moments():
     assert result.getStandardDeviation()[0] == pytest.approx(values.std(), rel=3e-3)
 
 
+@pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
 def test_an_output_that_is_mostly_zero_is_not_fitted_wildly():
     def model(x):
         return np.exp(x.sum(axis=1)) * np.all(x < 0, axis=1)
 
-    assert max(error(fitted(model, cube(4), 100), model) for _ in range(4)) < 1.5
+    assert max(error(fitted(model, cube(4), 100, FoldsNumber=k), model) for k in (0, 0, 0, 2, 2)) < 1.5
 
 
 def test_the_remainder_helps_and_can_be_refused():
