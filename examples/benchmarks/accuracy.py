@@ -38,12 +38,12 @@ def measure(problem, size, seeds, methods):
 
 
 def summarise(errors, times, honesty):
-    print("\nThe default over each method, as geometric means over the cases")
+    print("\nThe default over each method: the median for errors, the geometric mean for times")
     for name in errors[0]:
         ratios = np.array([case["default"] / case[name] for case in errors])
         slower = np.array([case["default"] / case[name] for case in times])
         print(
-            f"{name:13} error {gmean(ratios):6.3f}, at worst {ratios.max():5.2f}, "
+            f"{name:13} error {np.median(ratios):6.3f}, at worst {ratios.max():5.2f}, "
             f"lower in {sum(ratios < 1)} and higher in {sum(ratios > 1)} of {len(ratios)} cases; "
             f"time {gmean(slower):6.2f}, at worst {slower.max():5.1f}"
         )
