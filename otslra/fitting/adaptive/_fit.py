@@ -161,9 +161,8 @@ class Fit:
         if _SMOOTH < error < 10 * rival and not data.stop():
             process = Stationary(dense.data, dense.spectrum[data.levels == 1], min(np.sqrt(error), 1.0))
             members += filter(None, [stationary_member(process, data, rival)])
-        evidence = dense.evidence + 0.5 * max(np.log(error / rival), 0.0) * len(
-            dense.y
-        )  # about that of the best
+        # About the evidence of the best member so far.
+        evidence = dense.evidence + 0.5 * max(np.log(error / rival), 0.0) * len(dense.y)
         if rival > _SMOOTH and not data.stop() and (found := find_directions(dense, evidence)):
             members.append(wave_member(found, dense, data))
         return None if data.stop() else blend(members)

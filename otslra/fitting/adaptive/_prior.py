@@ -18,6 +18,7 @@ _LARGEST_RISE = 30.0
 _DEAD_FACTOR, _DEAD, _HOLDS_NEXT, _OPENS_NEXT, _SURE = 4e-3, 1e-3, 0.1, 0.3, 1 - 1e-6
 
 
+@kernel
 def retune(
     theta: FloatArray,
     prior: FloatArray,
@@ -32,21 +33,7 @@ def retune(
     ``determined`` is, for each coefficient, the share of its prior variance that the data remove.
     No variance is divided by more than ``fall``.
     """
-    _retune(theta, prior, fixed, determined, offsets, levels, _SHAPES, _DECAY_COST, fall)
-
-
-@kernel
-def _retune(
-    theta: FloatArray,
-    prior: FloatArray,
-    fixed: BoolArray,
-    determined: FloatArray,
-    offsets: IntArray,
-    levels: IntArray,
-    shapes: FloatArray,
-    decay_cost: FloatArray,
-    fall: float,
-) -> None:
+    shapes, decay_cost = _SHAPES, _DECAY_COST
     rows, last = theta.shape[0], theta.shape[1] - 1
     scale, cost = np.empty((rows, len(shapes))), np.empty(len(shapes))
     counts, reach = np.empty(rows), np.empty(shapes.shape[1] + 2)
