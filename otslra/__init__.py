@@ -17,9 +17,9 @@ from otslra.designs._experiment import LowRankExperiment
 from otslra.designs._sequential import SequentialLowRankAlgorithm
 from otslra.designs.reliability._algorithm import LowRankReliabilityAlgorithm
 from otslra.designs.reliability._result import LowRankReliabilityResult
+from otslra.model._terms import LowRankTensor
 from otslra.results._result import LowRankResult
 from otslra.results._sobol import LowRankSobolIndices
-from otslra.results.model._terms import LowRankTensor
 
 __version__ = "0.1.0"
 _migrations.install()

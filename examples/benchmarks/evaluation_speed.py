@@ -15,10 +15,10 @@ import numpy as np
 import openturns as ot
 
 import otslra
+from otslra.model._component import Component
+from otslra.model._record import Record
 from otslra.tensor._canonical import CanonicalTensor, Kind
 from otslra.tensor._scale import Scale
-from otslra.training._component import Component
-from otslra.training._record import Record
 
 DEGREE = 10
 

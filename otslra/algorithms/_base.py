@@ -25,21 +25,21 @@ from otslra.arguments._values import (
     as_jobs,
 )
 from otslra.bases._product import ProductBasis
+from otslra.diagnostics._blind_spots import Design
+from otslra.diagnostics._failures import check_failures, failure_regions
+from otslra.diagnostics._plausibility import check_inputs
+from otslra.diagnostics._spread import spread_caution
+from otslra.distributions._inference import infer_distribution
+from otslra.distributions._structure import marginals
 from otslra.fitting._folds import relative_error, split
-from otslra.laws._inference import infer_distribution
-from otslra.laws._structure import marginals
+from otslra.model._record import Record
 from otslra.results._result import LowRankResult
-from otslra.results.statistics._spread import spread_caution
 from otslra.training import _checks
-from otslra.training._blind_spots import Design
 from otslra.training._codes import find_codes
 from otslra.training._driver import Driver, Fitted
-from otslra.training._failures import check_failures, failure_regions
 from otslra.training._learner import Learner
 from otslra.training._output_sets import ShareOfMonitor, merged, sets_of_outputs
 from otslra.training._outputs import measure, principal_components
-from otslra.training._plausibility import check_inputs
-from otslra.training._record import Record
 from otslra.training._runs import Runs, find_copies, identifiable, reachable
 
 MAXIMUM_RANK = 1000

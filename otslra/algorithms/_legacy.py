@@ -11,9 +11,9 @@ from otslra.arguments._values import as_distribution, as_integer, as_real
 from otslra.bases._basis import Basis
 from otslra.bases._function import FAMILIES, FunctionBasis
 from otslra.bases._polynomial import polynomial_basis
-from otslra.laws._structure import class_name, marginals
+from otslra.distributions._structure import class_name, marginals
+from otslra.model._terms import LowRankTensor
 from otslra.results._result import LowRankResult
-from otslra.results.model._terms import LowRankTensor
 
 
 class TensorApproximationAlgorithm(GreedyRankOneAlgorithm):

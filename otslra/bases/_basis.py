@@ -13,7 +13,7 @@ from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array, to_sample
 from otslra.arguments._values import as_index
 from otslra.bases._views import build_function, draw_basis
-from otslra.laws._structure import class_name
+from otslra.distributions._structure import class_name
 
 MAXIMUM_DEGREE = 100
 MAXIMUM_SIZE = 2048

@@ -13,9 +13,9 @@ from otslra.arguments._messages import counted, listing
 from otslra.arguments._values import as_distribution
 from otslra.bases._basis import MAXIMUM_SIZE, first_unit
 from otslra.bases._recurrent import RecurrentBasis
-from otslra.laws._quadrature import atoms
-from otslra.laws._structure import class_name
-from otslra.laws._transform import Transform
+from otslra.distributions._quadrature import atoms
+from otslra.distributions._structure import class_name
+from otslra.distributions._transform import Transform
 
 _SLACK = 1e-3  # of the smallest gap between levels: rounding, or a finite difference's step
 

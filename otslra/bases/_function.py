@@ -11,8 +11,8 @@ from otslra._utils._formulas import Formula, number
 from otslra._utils._types import FloatArray
 from otslra.arguments._values import as_integer
 from otslra.bases._basis import MAXIMUM_SIZE, Basis, Derivatives, first_unit
-from otslra.laws._structure import class_name, on_points, quantiles
-from otslra.laws._transform import choose_transform
+from otslra.distributions._structure import class_name, on_points, quantiles
+from otslra.distributions._transform import choose_transform
 
 FAMILIES = {"FourierSeriesFactory": "Fourier", "HaarWaveletFactory": "Haar"}
 

@@ -7,9 +7,9 @@ import numpy as np
 from otslra._utils._types import FloatArray
 from otslra.bases._basis import Basis
 from otslra.bases._recurrent import RecurrentBasis
-from otslra.laws._cubature import integration_rule
-from otslra.laws._quadrature import discretise
-from otslra.laws._transform import choose_transform
+from otslra.distributions._cubature import integration_rule
+from otslra.distributions._quadrature import discretise
+from otslra.distributions._transform import choose_transform
 
 _CHUNK = 4096
 

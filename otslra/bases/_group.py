@@ -16,8 +16,8 @@ from otslra.arguments._values import as_distribution, as_integer
 from otslra.bases._basis import MAXIMUM_DEGREE, MAXIMUM_SIZE, Basis, Derivatives, first_unit
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.bases._recurrent import mixed_formula
-from otslra.laws._cubature import integration_rule
-from otslra.laws._structure import independent_blocks, marginals
+from otslra.distributions._cubature import integration_rule
+from otslra.distributions._structure import independent_blocks, marginals
 
 _REDUNDANT = 1e-7  # a product this close to the span of those before it adds nothing but rounding errors
 _CHUNK = 4096

@@ -15,9 +15,9 @@ from otslra.arguments._values import as_distribution, as_integer
 from otslra.bases._basis import MAXIMUM_SIZE
 from otslra.bases._recurrence import evaluate, reliable_size, stieltjes
 from otslra.bases._recurrent import RecurrentBasis
-from otslra.laws._quadrature import Rule, discretise
-from otslra.laws._structure import class_name, quantiles, support
-from otslra.laws._transform import Transform, choose_transform
+from otslra.distributions._quadrature import Rule, discretise
+from otslra.distributions._structure import class_name, quantiles, support
+from otslra.distributions._transform import Transform, choose_transform
 
 MAXIMUM_PIECE_DEGREE = 30
 

@@ -13,9 +13,9 @@ from otslra.arguments._values import as_choice, as_distribution, as_integer
 from otslra.bases._basis import MAXIMUM_DEGREE, Basis
 from otslra.bases._recurrence import evaluate, hermite, legendre, newton, reliable_size, stieltjes
 from otslra.bases._recurrent import RecurrentBasis
-from otslra.laws._quadrature import discretise
-from otslra.laws._structure import class_name
-from otslra.laws._transform import KINDS, Transform, choose_transform
+from otslra.distributions._quadrature import discretise
+from otslra.distributions._structure import class_name
+from otslra.distributions._transform import KINDS, Transform, choose_transform
 
 #: The laws that their transform makes uniform on [-1, 1], and standard normal.
 UNIFORM = (("Uniform", "identity"), ("LogUniform", "log"))

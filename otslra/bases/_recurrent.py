@@ -12,7 +12,7 @@ from otslra._utils._formulas import Formula, number
 from otslra._utils._types import FloatArray, IntArray
 from otslra.bases._basis import Basis, Derivatives, first_unit
 from otslra.bases._recurrence import differentiate, evaluate, evaluate_pieces
-from otslra.laws._transform import Transform
+from otslra.distributions._transform import Transform
 
 _LARGEST_DENSE = 128  # beyond this size, wavelets are mixed by a sparse product
 

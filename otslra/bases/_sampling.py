@@ -9,8 +9,8 @@ from otslra._utils._types import FloatArray, IntArray
 from otslra.bases._basis import Basis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
-from otslra.laws._cubature import from_normal
-from otslra.laws._structure import class_name, independent_blocks, marginals, quantiles
+from otslra.distributions._cubature import from_normal
+from otslra.distributions._structure import class_name, independent_blocks, marginals, quantiles
 
 MAXIMUM_BATCH = 1000
 _DEGREE = 3

@@ -16,8 +16,8 @@ from otslra.bases._group import GroupBasis
 from otslra.bases._piecewise import PiecewisePolynomialBasis
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.bases._wavelet import MultiwaveletBasis
-from otslra.laws._structure import marginals
-from otslra.laws._transform import KINDS, Transform
+from otslra.distributions._structure import marginals
+from otslra.distributions._transform import KINDS, Transform
 
 _RECURRENT = {kind.__name__: kind for kind in (PolynomialBasis, PiecewisePolynomialBasis, MultiwaveletBasis)}
 

@@ -12,9 +12,9 @@ from otslra._utils._types import FloatArray
 from otslra.bases._basis import Basis
 from otslra.bases._gram import joint_rule
 from otslra.bases._recurrent import RecurrentBasis
-from otslra.laws._quadrature import atoms
-from otslra.laws._structure import class_name, on_points, quantiles, support
-from otslra.laws._transform import Transform, choose_transform
+from otslra.distributions._quadrature import atoms
+from otslra.distributions._structure import class_name, on_points, quantiles, support
+from otslra.distributions._transform import Transform, choose_transform
 
 _TAIL = 3.0  # in units of a variable whose central 98% spans 4: a support that goes further has a tail
 _FEW_ATOMS = 16  # which one polynomial each can follow

@@ -9,8 +9,8 @@ import openturns as ot
 
 from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array, to_sample
-from otslra.laws._quadrature import atoms
-from otslra.laws._structure import marginals, quantiles, support
+from otslra.distributions._quadrature import atoms
+from otslra.distributions._structure import marginals, quantiles, support
 
 _MOST_CURVES = 16
 Basis = Any  # the class itself imports this module

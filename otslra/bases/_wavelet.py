@@ -18,8 +18,8 @@ from otslra.bases._piecewise import (
 )
 from otslra.bases._recurrence import stieltjes
 from otslra.bases._recurrent import RecurrentBasis
-from otslra.laws._quadrature import Rule
-from otslra.laws._transform import choose_transform
+from otslra.distributions._quadrature import Rule
+from otslra.distributions._transform import choose_transform
 
 
 class MultiwaveletBasis(RecurrentBasis):

@@ -11,8 +11,8 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.algorithms._base import LowRankAlgorithm
 from otslra.arguments._messages import OtslraWarning
+from otslra.display._canvas import new_graph, nth_colour, plot
 from otslra.results._result import LowRankResult
-from otslra.results.display._canvas import new_graph, nth_colour, plot
 
 _FLOOR = 1e-16  # of a logarithmic axis
 

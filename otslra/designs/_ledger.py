@@ -11,9 +11,9 @@ import openturns as ot
 from otslra._utils._types import BoolArray, FloatArray
 from otslra.arguments._samples import as_array, column_names
 from otslra.designs._rows import read_rows
-from otslra.laws._structure import marginals
+from otslra.diagnostics._plausibility import check_inputs
+from otslra.distributions._structure import marginals
 from otslra.training import _checks
-from otslra.training._plausibility import check_inputs
 
 
 @dataclass(frozen=True)

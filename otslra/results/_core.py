@@ -8,10 +8,10 @@ from typing import Any
 from otslra._utils._types import FloatArray
 from otslra.arguments._tables import Columns
 from otslra.arguments._values import as_index
-from otslra.results.model._model import Metamodel
-from otslra.results.statistics._by_input import ByInput
-from otslra.results.statistics._statistics import Statistics
-from otslra.training._record import Record
+from otslra.model._model import Metamodel
+from otslra.model._record import Record
+from otslra.statistics._by_input import ByInput
+from otslra.statistics._statistics import Statistics
 
 
 class ResultCore:

@@ -11,14 +11,14 @@ import numpy as np
 import openturns as ot
 
 from otslra.arguments._values import as_choice, as_real
-from otslra.laws._structure import class_name, marginals
+from otslra.distributions._structure import class_name, marginals
+from otslra.export._c_source import c_source
+from otslra.export._chaos import chaos_result
+from otslra.export._formula import formula
+from otslra.export._native import native_function
+from otslra.export._notation import NOTATIONS
+from otslra.export._python_source import python_source
 from otslra.results._core import ResultCore
-from otslra.results.io._c_source import c_source
-from otslra.results.io._chaos import chaos_result
-from otslra.results.io._formula import formula
-from otslra.results.io._native import native_function
-from otslra.results.io._notation import NOTATIONS
-from otslra.results.io._python_source import python_source
 
 
 class Exports(ResultCore):

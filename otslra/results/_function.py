@@ -17,9 +17,9 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array
 from otslra.arguments._values import as_indices
+from otslra.export._native import native_function
+from otslra.model._model import Metamodel
 from otslra.results._deferred import Deferred
-from otslra.results.io._native import native_function
-from otslra.results.model._model import Metamodel
 
 #: Turns a table of the user's into a real array, and gives anything else back unchanged.
 Reader = Callable[[Any], Any]

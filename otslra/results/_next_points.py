@@ -17,13 +17,13 @@ from otslra.arguments._samples import as_array, to_sample
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_integer
 from otslra.bases._sampling import MAXIMUM_BATCH, Sampler, _unseen
+from otslra.distributions._draws import levels_in
+from otslra.distributions._structure import marginals, support
 from otslra.fitting._data import thinned
-from otslra.laws._draws import levels_in
-from otslra.laws._structure import marginals, support
-from otslra.training._component import Component
+from otslra.model._component import Component
+from otslra.model._record import Record
 from otslra.training._driver import Driver
 from otslra.training._outputs import measure, principal_components
-from otslra.training._record import Record
 from otslra.training._runs import Runs, reachable
 
 _POINTS = 1024  # each is a candidate, and a node of the integral over the distribution

@@ -13,7 +13,7 @@ from otslra.arguments._messages import listing, warn
 from otslra.arguments._samples import to_sample
 from otslra.arguments._values import as_boolean, as_real
 from otslra.results._core import ResultCore
-from otslra.results.statistics._shape import Shape
+from otslra.statistics._shape import Shape
 
 _NOTABLE = 0.05  # a sampling error, over the moment or over 1, that calls for a warning
 

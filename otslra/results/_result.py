@@ -11,18 +11,18 @@ import openturns as ot
 
 from otslra.arguments._samples import to_sample
 from otslra.arguments._values import as_index, as_indices
+from otslra.display import _graphs
+from otslra.display._index_graphs import label_levels
+from otslra.display._summary import summary
+from otslra.model._model import Metamodel
+from otslra.model._record import Record
 from otslra.results._deferred import Deferred
 from otslra.results._exports import Exports
 from otslra.results._function import LowRankFunction
 from otslra.results._output_law import OutputLaw
 from otslra.results._structure import Structure
 from otslra.results._uncertainty import Uncertainty
-from otslra.results.display import _graphs
-from otslra.results.display._index_graphs import label_levels
-from otslra.results.display._summary import summary
-from otslra.results.io import _storage
-from otslra.results.model._model import Metamodel
-from otslra.training._record import Record
+from otslra.storage import _storage
 
 
 class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.MetaModelResult):

@@ -9,14 +9,14 @@ import openturns as ot
 
 from otslra._utils._types import FloatArray
 from otslra.arguments._values import as_indices, as_integer
+from otslra.display._index_graphs import explain_sampling, sobol
+from otslra.display._report import Report
 from otslra.results._result import LowRankResult
 from otslra.results._uncertainty import as_level
-from otslra.results.display._index_graphs import explain_sampling, sobol
-from otslra.results.display._report import Report
-from otslra.results.statistics._by_input import Estimate
-from otslra.results.statistics._inferred import index_turns
-from otslra.results.statistics._interactions import largest_interactions
-from otslra.results.statistics._intervals import from_folds, index_bounds
+from otslra.statistics._by_input import Estimate
+from otslra.statistics._inferred import index_turns
+from otslra.statistics._interactions import largest_interactions
+from otslra.statistics._intervals import from_folds, index_bounds
 from otslra.tensor import _anova
 
 _NEGLIGIBLE = 1e-12  # an interaction this small is not listed

@@ -13,14 +13,14 @@ import openturns as ot
 from otslra.arguments._messages import warn
 from otslra.arguments._values import as_index, as_integer
 from otslra.bases._product import ProductBasis
+from otslra.display import _graphs
+from otslra.model._component import Component
+from otslra.model._terms import LowRankTensor, nonzero_counts, output_tensor
 from otslra.results._core import ResultCore
 from otslra.results._function import LowRankFunction
-from otslra.results.display import _graphs
-from otslra.results.model._terms import LowRankTensor, nonzero_counts, output_tensor
-from otslra.results.statistics._approximation import NOTABLE
-from otslra.results.statistics._products import scaled_output_as_products
+from otslra.statistics._approximation import NOTABLE
+from otslra.statistics._products import scaled_output_as_products
 from otslra.tensor._canonical import CanonicalTensor, Kind
-from otslra.training._component import Component
 
 _NEGLIGIBLE = 1e-6  # a share of the deviation that is never worth a warning
 

@@ -11,11 +11,11 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array, to_sample
 from otslra.arguments._values import as_real
+from otslra.display._validation import validation
 from otslra.results._core import ResultCore
-from otslra.results.display._validation import validation
-from otslra.results.statistics._errors import Errors
-from otslra.results.statistics._intervals import moment_margins
-from otslra.results.statistics._projections import Projections
+from otslra.statistics._errors import Errors
+from otslra.statistics._intervals import moment_margins
+from otslra.statistics._projections import Projections
 
 
 def as_level(value: Any) -> float:
@@ -124,7 +124,7 @@ class Uncertainty(ResultCore):
 
     @cached_property
     def _suspects(self) -> list[int]:
-        from otslra.results.statistics._suspects import suspect_rows  # it imports scipy.linalg, which is slow
+        from otslra.diagnostics._suspects import suspect_rows  # it imports scipy.linalg, which is slow
 
         return suspect_rows(self._record, self._model)
 

@@ -13,12 +13,12 @@ from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._piecewise import pieces_in
 from otslra.bases._polynomial import PolynomialBasis, polynomials_in
 from otslra.bases._tame import fitting_rule, has_tail, sound_size, tame_variable
+from otslra.distributions._probes import probes
+from otslra.distributions._quadrature import atoms
+from otslra.distributions._structure import marginals, support
 from otslra.fitting import _tuning
 from otslra.fitting._data import DEEPEST_LEVEL, Space
 from otslra.fitting.adaptive._dictionary import tamed
-from otslra.laws._probes import probes
-from otslra.laws._quadrature import atoms
-from otslra.laws._structure import marginals, support
 from otslra.training._frames import Coordinates, make_frame
 from otslra.training._runs import Runs
 

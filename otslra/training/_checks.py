@@ -15,7 +15,7 @@ from otslra.arguments._tables import chosen as _chosen
 from otslra.arguments._values import as_integer
 from otslra.bases._basis import MAXIMUM_DEGREE, Basis
 from otslra.bases._product import ProductBasis
-from otslra.laws._structure import marginals, on_points
+from otslra.distributions._structure import marginals, on_points
 from otslra.training._runs import default_bases
 
 MINIMUM_RUNS = 3

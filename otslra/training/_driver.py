@@ -10,8 +10,8 @@ from otslra._utils._jobs import Outcome, run_tasks
 from otslra._utils._progress import Monitor
 from otslra._utils._types import FloatArray, IntArray
 from otslra.arguments._messages import warn
+from otslra.model._component import Component
 from otslra.tensor._canonical import constant_tensor
-from otslra.training._component import Component
 from otslra.training._learner import Learner
 from otslra.training._outputs import Outputs, PrincipalComponents, power_of_two
 from otslra.training._runs import Runs

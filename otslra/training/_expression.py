@@ -12,8 +12,8 @@ from otslra.bases._basis import Basis
 from otslra.bases._gram import cross_gram
 from otslra.bases._product import ProductBasis
 from otslra.bases._recurrent import RecurrentBasis
+from otslra.model._component import Component
 from otslra.tensor._canonical import CanonicalTensor, Waves
-from otslra.training._component import Component
 from otslra.training._frames import Label
 
 

@@ -10,10 +10,10 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.bases._basis import Basis
 from otslra.bases._tame import even_variable, fitting_rule
+from otslra.distributions._structure import marginals, quantiles, support
+from otslra.distributions._transform import Transform, choose_transform
 from otslra.fitting import _tuning
 from otslra.fitting._data import Frame, Grid
-from otslra.laws._structure import marginals, quantiles, support
-from otslra.laws._transform import Transform, choose_transform
 
 #: A basis, and the rotation of its functions that a frame holds.
 Label = tuple[Basis, FloatArray | None]

@@ -11,8 +11,8 @@ from otslra.bases._product import ProductBasis
 from otslra.fitting._folds import relative_error
 from otslra.fitting.greedy._problem import Options
 from otslra.fitting.greedy._sequence import Construction, construct
+from otslra.model._component import Component
 from otslra.tensor._canonical import CanonicalTensor
-from otslra.training._component import Component
 from otslra.training._outputs import measure
 from otslra.training._residual_posterior import residual_posterior
 from otslra.training._runs import Runs

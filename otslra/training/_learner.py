@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
 from otslra._utils._types import FloatArray, IntArray, Stop
-from otslra.training._component import Component
+from otslra.model._component import Component
 
 Fit = TypeVar("Fit")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from otslra._utils._types import FloatArray, IntArray
 from otslra.fitting.greedy._published import fold_errors
-from otslra.training._component import Component
+from otslra.model._component import Component
 from otslra.training._greedy_learner import GreedyFit, GreedyLearner
 
 

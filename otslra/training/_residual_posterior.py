@@ -11,8 +11,8 @@ from otslra.bases._product import ProductBasis
 from otslra.fitting._calibration import Calibration, Misses, calibrate, doubt_of
 from otslra.fitting._data import thinned
 from otslra.fitting.kernels._covariance import Covariance
+from otslra.model._process import Posterior, Prior, box_of
 from otslra.tensor._canonical import constant_tensor
-from otslra.training._posterior import Posterior, Prior, box_of
 
 _MOST_RUNS = 300  # which keeps its cost well below that of a greedy fit
 _DECAY, _DEEPEST = 0.4, 12  # of the prior variance with each level, and the last level that has one

@@ -10,7 +10,7 @@ from otslra._utils._types import BoolArray, FloatArray, IntArray
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
-from otslra.laws._structure import marginals, support
+from otslra.distributions._structure import marginals, support
 
 _PLAUSIBLE_COUNT = 0.1  # a point that the distribution draws this often, on average, may repeat by chance
 

@@ -18,13 +18,13 @@ from otslra.fitting.adaptive._blend import Blend
 from otslra.fitting.adaptive._compression import compressed
 from otslra.fitting.adaptive._fit import Fit, Options, Plan
 from otslra.fitting.adaptive._members import sparse_risk
+from otslra.model._component import Component
+from otslra.model._process import Posterior, Prior, box_of
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._scale import Scale
 from otslra.training._catalogue import Catalogue
-from otslra.training._component import Component
 from otslra.training._expression import expressed, on_one_basis
 from otslra.training._frames import Label
-from otslra.training._posterior import Posterior, Prior, box_of
 from otslra.training._runs import Runs
 
 _LEVELS_POWER = 4.0  # the order at which a smooth function's error of interpolation falls

@@ -4,7 +4,7 @@ import pytest
 
 from otslra import CategoricalBasis
 from otslra.bases._state import basis_from_state
-from otslra.laws._structure import finite_law
+from otslra.distributions._structure import finite_law
 
 
 def make(size):

@@ -7,9 +7,9 @@ from scipy import special
 
 from otslra.bases._group import GroupBasis
 from otslra.bases._polynomial import PolynomialBasis
-from otslra.laws._cubature import integration_rule
-from otslra.laws._inference import infer_distribution
-from otslra.laws._structure import class_name, finite_law, independent_blocks, marginals, support
+from otslra.distributions._cubature import integration_rule
+from otslra.distributions._inference import infer_distribution
+from otslra.distributions._structure import class_name, finite_law, independent_blocks, marginals, support
 
 
 def correlation(dimension, *pairs):

@@ -10,10 +10,10 @@ import openturns as ot
 import pytest
 
 import otslra
+from otslra.model._component import Component
+from otslra.model._record import Record
 from otslra.tensor._canonical import CanonicalTensor, Kind, Waves
 from otslra.tensor._scale import IDENTITY
-from otslra.training._component import Component
-from otslra.training._record import Record
 
 
 def random_tensor(basis, rng, products=2, dense=3, waves=2):

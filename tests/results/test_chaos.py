@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import otslra
 from otslra.bases._polynomial import polynomial_basis, polynomials_in
-from otslra.laws._transform import choose_transform
+from otslra.distributions._transform import choose_transform
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._scale import IDENTITY, Scale
 

@@ -15,7 +15,7 @@ import otslra
 from otslra.arguments._tables import Columns
 from otslra.bases._piecewise import pieces_in
 from otslra.bases._polynomial import polynomials_in
-from otslra.laws._transform import choose_transform
+from otslra.distributions._transform import choose_transform
 from otslra.tensor._canonical import CanonicalTensor, Kind, constant_tensor
 from otslra.tensor._scale import IDENTITY, Scale
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import otslra
 from otslra.bases._piecewise import pieces_in
 from otslra.bases._polynomial import polynomials_in
-from otslra.laws._transform import choose_transform
+from otslra.distributions._transform import choose_transform
 from otslra.results._function import LowRankFunction
 from otslra.tensor._scale import Scale
 from otslra.tensor._train import TensorTrain
@@ -97,7 +97,7 @@ def test_returned_samples_are_independent(polynomial, law):
 
 @pytest.mark.parametrize("vectors", [False, True])
 def test_native_form_of_functions_of_a_cdf(build, terms, monkeypatch, vectors):
-    monkeypatch.setattr("otslra.results.io._native._USE_VECTORS", vectors)
+    monkeypatch.setattr("otslra.export._native._USE_VECTORS", vectors)
     laws = [ot.Uniform(), ot.Gumbel(), ot.Beta(2, 3, 0, 1)]
     families = ot.FourierSeriesFactory(), ot.FourierSeriesFactory(), ot.HaarWaveletFactory()
     basis = otslra.ProductBasis(

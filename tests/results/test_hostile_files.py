@@ -14,7 +14,7 @@ import openturns as ot
 import pytest
 
 import otslra
-from otslra.results.io._stored_laws import describe_law
+from otslra.storage._stored_distributions import describe_law
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")
 

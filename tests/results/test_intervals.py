@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otslra
-from otslra.results.statistics._intervals import index_bounds
+from otslra.statistics._intervals import index_bounds
 
 
 @pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")

@@ -170,7 +170,7 @@ def test_the_terms_of_a_scaled_output(build, terms, dependent):
 
 
 def test_terms_that_miss_much_are_told(polynomial, monkeypatch):
-    monkeypatch.setattr("otslra.results.statistics._products._MOST_TERMS", 2)
+    monkeypatch.setattr("otslra.statistics._products._MOST_TERMS", 2)
     result = polynomial(ot.JointDistribution([ot.Uniform()] * 2), scales=[Scale("sqrt")])
     with pytest.warns(otslra.OtslraWarning, match="getScaledTensor"):
         assert result.getTensor().getTermsNumber() == 2

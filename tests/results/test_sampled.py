@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import otslra
-from otslra.laws._structure import finite_law
-from otslra.results.statistics._sampled import IndexDesign, sobol_errors, sobol_indices
+from otslra.distributions._structure import finite_law
+from otslra.statistics._sampled import IndexDesign, sobol_errors, sobol_indices
 from otslra.tensor._canonical import CanonicalTensor, Kind
 
 

@@ -361,7 +361,7 @@ def test_an_infinite_variance_is_told(build):
 
 
 def test_a_poor_train_is_told_with_its_true_error(scaled, monkeypatch):
-    monkeypatch.setattr("otslra.results.statistics._approximation._BUDGET", 1e6)
+    monkeypatch.setattr("otslra.statistics._approximation._BUDGET", 1e6)
     law = ot.JointDistribution([ot.Uniform()] * 6)
     result = scaled(law, [polynomial_basis(ot.Uniform(), 3)] * 6, SCALES[2:], 1.0)
     with pytest.warns(otslra.OtslraWarning, match="differs from the metamodel by"):

@@ -17,9 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otslra
 from otslra import LowRankResult
-from otslra.laws._structure import class_name, finite_law
-from otslra.results.io._law_xml import parse
-from otslra.results.io._stored_laws import PARAMETRIC, build_law, describe_law
+from otslra.distributions._structure import class_name, finite_law
+from otslra.storage._distribution_xml import parse
+from otslra.storage._stored_distributions import PARAMETRIC, build_law, describe_law
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import otslra
-from otslra.laws._structure import finite_law
+from otslra.distributions._structure import finite_law
 
 pytestmark = pytest.mark.filterwarnings("error::otslra.OtslraWarning", "error::RuntimeWarning")
 EFFECTS = {"steel": 2.0, "<b>$5 $6</b>": -1.0, "béton": 0.5}

@@ -19,7 +19,7 @@ from otslra.designs.reliability import _scouts
 from otslra.designs.reliability._limit_state import LimitState, read_event
 from otslra.designs.reliability._result import LowRankReliabilityResult, draw_convergence
 from otslra.designs.reliability._survey import FEWEST_CHECKS, Estimate, Survey, new_generator
-from otslra.laws._normal_space import NormalSpace
+from otslra.distributions._normal_space import NormalSpace
 
 _FEWEST_RUNS, _SPARE_RUNS = 12, 6  # of the first design: at least so many, and so many more than the inputs
 _SMALLEST_BATCH, _GROWTH = 3, 10  # a batch adds one run for so many runs and inputs

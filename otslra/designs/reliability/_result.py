@@ -8,9 +8,9 @@ import scipy
 
 from otslra._utils._types import FloatArray
 from otslra.designs.reliability._survey import Estimate
+from otslra.display._canvas import new_graph, nth_colour, plot
 from otslra.results._result import LowRankResult
 from otslra.results._uncertainty import as_level
-from otslra.results.display._canvas import new_graph, nth_colour, plot
 
 _DECADES = 2  # shown on each side of the last estimate, at most
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from otslra._utils._types import FloatArray
-from otslra.laws._normal_space import NormalSpace
-from otslra.laws._structure import independent_blocks, quantiles
+from otslra.distributions._normal_space import NormalSpace
+from otslra.distributions._structure import independent_blocks, quantiles
 
 _INDEX = 3.5  # the reliability index that the first design is spread for
 _DEEPEST = 5.2  # that of a probability of 1e-7

@@ -17,7 +17,7 @@ from otslra.acquisition._rare import RAREST, Mixture, descend, measure, resample
 from otslra.bases._sampling import _unseen
 from otslra.designs.reliability import _scouts
 from otslra.designs.reliability._limit_state import Criterion, LimitState
-from otslra.laws._normal_space import NormalSpace
+from otslra.distributions._normal_space import NormalSpace
 from otslra.results._next_points import usable
 
 _POINTS, _NODES = 8000, 600  # of the weighted sample, and of those that stand for the band

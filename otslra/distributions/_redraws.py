@@ -1,0 +1,210 @@
+"""Draws a block of inputs, then draws some of them again given the others, for any distribution.
+
+Both steps are maps of uniform numbers, as smooth as the law allows, so that Sobol' points keep their edge.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import openturns as ot
+import scipy
+
+from otslra._utils._types import BoolArray, FloatArray, IntArray
+from otslra.distributions._cubature import from_normal, sobol_scores
+from otslra.distributions._draws import descend, halved, levels_in, repeatable_sample
+from otslra.distributions._structure import class_name, concrete, copula_of, marginals, on_points, quantiles
+
+_SCORES = np.linspace(-5.5, 5.5, 1101)  # where a marginal's quantiles are tabulated
+_SWEEPS = 3  # of Gibbs' sampler, which forgets where several discrete inputs' scores lay within their levels
+#: Copulas whose conditional quantiles are closed forms, so that Sobol' points cost little.
+_EXPLICIT = tuple(
+    f"{name}Copula"
+    for name in ("AliMikhailHaq", "Clayton", "FarlieGumbelMorgenstern", "Frank", "Gumbel", "Plackett")
+)
+
+
+class Redrawer(ABC):
+    """A point's *state* is whatever ``redraw`` needs to know of it."""
+
+    #: What an index may be off by, however many points are drawn.
+    bias = 0.0
+    #: Whether each new set of kept inputs has a cost of its own.
+    costly = False
+    #: The uniform numbers that one draw takes.
+    width: int
+
+    @abstractmethod
+    def draw(self, u: FloatArray) -> tuple[FloatArray, Any]:
+        """Points, and their state."""
+
+    @abstractmethod
+    def redraw(self, state: Any, kept: BoolArray, u: FloatArray) -> FloatArray:
+        """The inputs that are not ``kept``, drawn given those that are. Some are kept, and not all."""
+
+
+def redrawer(law: ot.Distribution) -> Redrawer:
+    """For one independent block."""
+    if law.getDimension() == 1:
+        return _Elliptical(law, np.eye(1), None)
+    copula = copula_of(law)
+    if class_name(copula) == "NormalCopula":
+        return _Elliptical(law, np.array(concrete(copula).getShapeMatrix()), None)
+    if class_name(copula) == "StudentCopula" and law.isContinuous():
+        return _Elliptical(law, np.array(concrete(copula).getR()), concrete(copula).getNu())
+    return _Pooled(law)
+
+
+class _Margin:
+    """From a latent variable to an input. ``latent`` turns normal scores into that variable."""
+
+    def __init__(self, law: ot.Distribution, latent: Callable[[FloatArray], FloatArray]) -> None:
+        self._grid, self._values = latent(_SCORES), quantiles(law, scipy.special.ndtr(_SCORES))
+        self.discrete = law.isDiscrete()
+        if self.discrete:
+            self._values = np.unique(self._values)
+            inner = scipy.special.ndtri(on_points(law.computeCDF, self._values))[:-1]
+            self._grid = np.concatenate([[-np.inf], inner, [np.inf]])
+
+    def __call__(self, t: FloatArray) -> FloatArray:
+        if self.discrete:
+            return self._values[np.searchsorted(self._grid, t) - 1]
+        return np.interp(t, self._grid, self._values)
+
+    def ends(self, t: FloatArray) -> FloatArray:
+        """The scores between which a discrete input has the same value."""
+        place = np.searchsorted(self._grid, t)
+        return self._grid[np.array([place - 1, place])]
+
+
+class _Elliptical(Redrawer):
+    """A normal copula, or Student's with ``nu`` degrees of freedom: the conditional laws are closed forms."""
+
+    def __init__(self, law: ot.Distribution, correlation: FloatArray, nu: float | None) -> None:
+        self._correlation, self._root, self._nu = correlation, np.linalg.cholesky(correlation), nu
+        self.width = len(correlation) + (nu is not None)
+
+        def latent(z: FloatArray) -> FloatArray:
+            return (
+                z if nu is None else -np.sign(z) * scipy.special.stdtrit(nu, scipy.special.ndtr(-np.abs(z)))
+            )
+
+        self._margins = [_Margin(each, latent) for each in marginals(law)]
+        self._chi: dict[int, FloatArray] = {}
+
+    def _normal(self, u: FloatArray) -> FloatArray:
+        return scipy.special.ndtri(u[:, : len(self._root)]) @ self._root.T
+
+    def _stretch(self, u: FloatArray, count: int, distance: FloatArray | float) -> FloatArray | float:
+        """What makes a normal vector Student's, given ``count`` inputs at this squared distance."""
+        if self._nu is None:
+            return 1.0
+        if count not in self._chi:
+            self._chi[count] = scipy.special.chdtri(self._nu + count, scipy.special.ndtr(_SCORES))
+        chi = np.interp(scipy.special.ndtri(u[:, -1]), _SCORES, self._chi[count])
+        return np.sqrt((self._nu + distance) / chi)[:, None]
+
+    def _inputs(self, t: FloatArray, inputs: IntArray) -> FloatArray:
+        return np.column_stack([self._margins[k](column) for k, column in zip(inputs, t.T, strict=True)])
+
+    def draw(self, u: FloatArray) -> tuple[FloatArray, Any]:
+        t = self._normal(u) * self._stretch(u, 0, 0.0)
+        return self._inputs(t, np.arange(t.shape[1])), t
+
+    def redraw(self, state: Any, kept: BoolArray, u: FloatArray) -> FloatArray:
+        precision: Any = np.linalg.inv(self._correlation[np.ix_(kept, kept)])
+        slopes = precision @ self._correlation[np.ix_(kept, ~kept)]
+        known, fresh = (
+            self._within_levels(state[:, kept], np.flatnonzero(kept), precision, u),
+            self._normal(u),
+        )
+        distance = 0.0 if self._nu is None else np.sum(known @ precision * known, axis=1)
+        residuals = (fresh[:, ~kept] - fresh[:, kept] @ slopes) * self._stretch(u, int(kept.sum()), distance)
+        return self._inputs(known @ slopes + residuals, np.flatnonzero(~kept))
+
+    def _within_levels(
+        self, t: FloatArray, inputs: IntArray, precision: FloatArray, u: FloatArray
+    ) -> FloatArray:
+        """A discrete input tells only the interval of its score, which is drawn again there."""
+        discrete = [j for j, k in enumerate(inputs) if self._margins[k].discrete]
+        if not discrete:
+            return t
+        generator = np.random.default_rng(int(u[0, 0] * 2**32))
+        ends = {j: self._margins[inputs[j]].ends(t[:, j]) for j in discrete}
+        for j in discrete * (1 if len(discrete) == 1 else _SWEEPS):
+            deviation, mean = precision[j, j] ** -0.5, t[:, j] - t @ precision[j] / precision[j, j]
+            low, high = scipy.special.ndtr((ends[j] - mean) / deviation)
+            level = np.clip(low + generator.random(len(t)) * (high - low), 1e-15, 1 - 1e-15)
+            t[:, j] = np.clip(mean + deviation * scipy.special.ndtri(level), *ends[j])
+        return t
+
+
+class _Pooled(Redrawer):
+    """Any law, known by a large sample.
+
+    Given some inputs, the sample is halved along each in turn into cells of points that are alike. A point
+    gets the other inputs of one of its cell, moved along the cell's regression to its own kept inputs.
+    """
+
+    costly = True
+
+    def __init__(self, law: ot.Distribution) -> None:
+        self.width = dimension = law.getDimension()
+        even = class_name(copula_of(law)) in _EXPLICIT
+        if even:
+            self._x = from_normal(law, sobol_scores(dimension)[0])
+        else:
+            self._x = repeatable_sample(law, 2**19 if dimension <= 3 else 2**16 if dimension <= 6 else 2**15)
+        self._depth, self._leaf = len(self._x).bit_length() - 1, 8 if dimension <= 6 else 9
+        # The sample's own noise, and what cells that are wide along many inputs blur.
+        self.bias = (0.002 if even else 2 / np.sqrt(len(self._x))) + 0.003 * min(dimension - 2, 5)
+        self._z = scipy.special.ndtri(levels_in(self._x, self._x))
+        self._keys = self._z + 1e-9 * np.random.default_rng(0).random(self._z.shape)  # no ties
+        self._discrete = np.array([each.isDiscrete() for each in marginals(law)])
+        picks = (len(self._x) * scipy.special.ndtr(_SCORES)).astype(int)
+        self._tables = [
+            (np.sort(z)[picks], np.sort(x)[picks]) for z, x in zip(self._z.T, self._x.T, strict=True)
+        ]
+        self._axes = np.arange(self._depth) % dimension
+        self._order = halved(self._keys, np.arange(len(self._x))[None], self._axes).ravel()
+        self._cells: dict[bytes, tuple[Any, Any, FloatArray]] = {}
+
+    def draw(self, u: FloatArray) -> tuple[FloatArray, Any]:
+        rows = self._order[descend(u, self._axes)]
+        return self._x[rows], rows
+
+    def _partition(self, kept: BoolArray) -> tuple[Any, Any, FloatArray]:
+        """Each cell's points, each point's cell, and each cell's slopes."""
+        if kept.tobytes() not in self._cells:
+            axes = np.resize(np.flatnonzero(kept), self._depth - self._leaf)
+            members = halved(self._keys, np.arange(len(self._x))[None], axes)
+            z = self._z[members]
+            z -= z.mean(axis=1, keepdims=True)
+            moments = z[:, :, kept].transpose(0, 2, 1) @ z
+            ridge = 1e-6 * members.shape[1] * np.eye(kept.sum())
+            slopes = (
+                np.linalg.solve(moments[:, :, kept] + ridge, moments[:, :, ~kept]) * ~self._discrete[~kept]
+            )
+            if np.sum(~kept) <= 3:  # in order, so that evenly spread numbers pick evenly spread points
+                within = np.resize(np.flatnonzero(~kept), self._leaf)
+                members = halved(self._keys, members, within).reshape(members.shape)
+            cell = np.empty(len(self._x), dtype=np.int16)
+            cell[members] = np.arange(len(members))[:, None]
+            self._cells[kept.tobytes()] = members.astype(np.int32), cell, slopes
+        return self._cells[kept.tobytes()]
+
+    def redraw(self, state: Any, kept: BoolArray, u: FloatArray) -> FloatArray:
+        members, cell, slopes = self._partition(kept)
+        rows, free = state, np.flatnonzero(~kept)
+        partners = members[cell[rows], descend(u, np.resize(free, self._leaf))]
+        own, other = self._z[rows], self._z[partners]
+        z = other[:, free] + np.einsum("pk,pkf->pf", (own - other)[:, kept], slopes[cell[rows]])
+        return np.column_stack(
+            [
+                self._x[partners, k] if self._discrete[k] else np.interp(column, *self._tables[k])
+                for k, column in zip(free, z.T, strict=True)
+            ]
+        )

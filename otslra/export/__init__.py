@@ -1,0 +1,1 @@
+"""A metamodel in forms that need no otslra."""

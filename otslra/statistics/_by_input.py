@@ -1,0 +1,102 @@
+"""Each input's indices: exact where it is a block of its own, and sampled inside a larger block."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import openturns as ot
+
+from otslra._utils._threads import one_blas_thread
+from otslra._utils._types import FloatArray
+from otslra.distributions._structure import independent_blocks
+from otslra.statistics._sampled import (
+    IndexDesign,
+    Pairs,
+    shapley_effects,
+    sobol_errors,
+    sobol_indices,
+)
+from otslra.statistics._statistics import Statistics
+from otslra.tensor import _anova
+
+_EVALUATIONS = 2**21  # of the metamodel: seconds at most
+_VALUES = 2**24  # of all the outputs, held at once
+_FEWEST, _MOST = 2**10, 2**17  # points of the law
+
+
+class Estimate(NamedTuple):
+    """One value per input. Each is within ``bias`` and about two ``error`` of the metamodel's own."""
+
+    values: FloatArray
+    error: FloatArray
+    bias: FloatArray
+
+    def margin(self, level: float = 0.95) -> FloatArray:
+        """What sampling adds to each side of an interval."""
+        return NormalDist().inv_cdf((1 + level) / 2) * self.error + self.bias
+
+
+class ByInput:
+    """Computes each figure once, when it is first asked for."""
+
+    def __init__(self, statistics: Statistics, distribution: ot.Distribution) -> None:
+        self._statistics, self._distribution = statistics, distribution
+        blocks = statistics.blocks.inputs
+        #: The inputs that share their block.
+        self.sampled = sorted(i for block in blocks if len(block) > 1 for i in block)
+        #: The blocks of the copula.
+        self.dependent = [block for block in independent_blocks(distribution) if len(block) > 1]
+        owners = {i: b for b, block in enumerate(blocks) for i in block}
+        self._owner = np.array([owners[i] for i in range(len(owners))])
+        self._shapley: dict[int, Estimate] = {}
+
+    def of_blocks(self, output: int, total: bool) -> FloatArray:
+        """Each block's exact index. Rounding may not put a total below its first-order index."""
+        first = self._statistics.indices(output, _anova.first_order)
+        return np.maximum(self._statistics.indices(output, _anova.total_order), first) if total else first
+
+    def index(self, i: int, output: int, total: bool) -> float:
+        """One input's index, with no sampling unless it needs some."""
+        if i in self.sampled:
+            return float(self.indices(output, total).values[i])
+        return float(self.of_blocks(output, total)[self._owner[i]])
+
+    def indices(self, output: int, total: bool) -> Estimate:
+        values = self.of_blocks(output, total)[self._owner]
+        error, bias = np.zeros(len(values)), np.zeros(len(values))
+        if self.sampled and self._statistics.deviation[output]:
+            sampled, errors = (each[int(total), output] for each in self._sobol)
+            # An input cannot explain, or leave unexplained, more than its whole block.
+            values[self.sampled] = np.minimum(sampled, values[self.sampled])
+            error[self.sampled], bias[self.sampled] = errors, self._pairs.bias
+        return Estimate(values, error, bias)
+
+    def shapley(self, output: int) -> Estimate:
+        if output not in self._shapley:
+            zeros = np.zeros(len(self._owner))
+            if self.sampled and self._statistics.deviation[output]:
+                model = self._statistics.model.marginal([output])
+                with one_blas_thread():
+                    values, error = shapley_effects(model, self._pairs, _EVALUATIONS)
+                self._shapley[output] = Estimate(values, error, zeros + self._pairs.bias)
+            else:
+                values = self._statistics.indices(output, _anova.shapley)[self._owner]
+                self._shapley[output] = Estimate(values, zeros, zeros)
+        return self._shapley[output]
+
+    @cached_property
+    def _pairs(self) -> Pairs:
+        return Pairs(self._distribution)
+
+    @cached_property
+    def _sobol(self) -> tuple[FloatArray, FloatArray]:
+        """The indices and their errors, each of shape (2, outputs, sampled inputs)."""
+        model, count = self._statistics.model, len(self.sampled)
+        affordable = min(_EVALUATIONS, _VALUES // len(model.output_names)) // (2 + 2 * count)
+        size = int(np.clip(2 ** max(affordable.bit_length() - 1, 0), _FEWEST, _MOST))
+        with one_blas_thread():
+            values = np.hstack([model(x).T for x in IndexDesign(self._pairs, size, self.sampled).batches()])
+        return np.array(sobol_indices(values, count)), sobol_errors(values, count)

@@ -1,0 +1,246 @@
+"""Exact moments and parts of variance of a model's outputs, each computed once and when first asked for.
+
+Those of an output that was fitted on another scale are those of a train that holds it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from itertools import combinations, combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from otslra._utils._types import FloatArray
+from otslra.arguments._messages import warn
+from otslra.bases._product import ProductBasis
+from otslra.model._model import Metamodel
+from otslra.statistics._approximation import NOTABLE, Approximation, approximate
+from otslra.statistics._blocks import Blocks
+from otslra.tensor import _anova
+from otslra.tensor._anova import Pair
+from otslra.tensor._canonical import CanonicalTensor, Waves
+from otslra.tensor._centred import Centred, centre
+from otslra.tensor._evaluation import parts
+from otslra.tensor._scale import IDENTITY
+
+_CANCELLATION = 1e6  # the growth of rounding errors beyond which extended precision is used
+_PAIR_COST = 30  # of two canonical terms in one block, in multiplications of a matrix product
+
+#: One of the functions of ``_anova``.
+Quantity = Callable[..., FloatArray]
+
+
+class Statistics:
+    def __init__(self, model: Metamodel, distribution: ot.Distribution) -> None:
+        self.model = model
+        self.blocks = Blocks(model, distribution)
+        self._everything = tuple(range(len(self.blocks)))
+        self._own: dict[int, Pair] = {}
+        self._losses: dict[int, float] = {}
+        self._known: dict[tuple[Any, ...], FloatArray] = {}
+        self._trains: dict[tuple[int, frozenset[int]], Approximation] = {}
+
+    def is_scaled(self, output: int) -> bool:
+        return self.model.mixing is None and not self.model.scale(output).is_identity
+
+    def approximation_error(self, output: int) -> float:
+        """How far the function whose statistics are given is from the output, over its deviation.
+
+        It is 0 on the identity scale, and at least 1 if the output had to be held below a ceiling.
+        """
+        return self.train(output).doubt if self.is_scaled(output) else 0.0
+
+    def train(self, output: int, apart: Iterable[int] = ()) -> Approximation:
+        """The train of a scaled output. Each group of the blocks ``apart`` has a core, on a basis."""
+        key = output, frozenset(b for b in apart if len(self.blocks.inputs[b]) > 1)
+        if key not in self._trains:
+            basis, tensor = self.model.components[output]
+            held = self._trains[key] = approximate(
+                self.blocks, basis, tensor, self.model.scale(output), key[1]
+            )
+            name, kind = self.model.output_names[output], self.model.scale(output).kind
+            remedy = "Sample the metamodel to check them, or fit on the identity scale."
+            if held.ceiling is not None:
+                warn(
+                    f"{name} was fitted on the {kind} scale, and its metamodel's variance comes from values "
+                    "so large and rare that it may be infinite. The moments and indices are those of the "
+                    f"metamodel held at {held.ceiling:.3g}, within {held.error:.1%} of its deviation. "
+                    f"{remedy}"
+                )
+            elif held.error > NOTABLE:
+                warn(
+                    f"{name} was fitted on the {kind} scale. Its moments and indices are those of a tensor "
+                    f"train that differs from the metamodel by {held.error:.1%} of its standard deviation. "
+                    f"{remedy}"
+                )
+        return self._trains[key]
+
+    @cached_property
+    def mean(self) -> FloatArray:
+        means = [self._component_mean(c) for c in range(len(self.model.components))]
+        return self.model.mix(np.array(means)) + self.model.offsets
+
+    def _component_mean(self, component: int) -> float:
+        if self.model.scale(component).is_identity:
+            return math.fsum(np.concatenate(self._integrated_weights(component, self._everything)).real)
+        held = self.train(component)
+        return held.origin + held.unit * held.centred.mean
+
+    @cached_property
+    def deviation(self) -> FloatArray:
+        return np.array([self.deviation_of(i) for i in range(len(self.model.offsets))])
+
+    def deviation_of(self, output: int) -> float:
+        return self._scale(output) * math.sqrt(self._variance(output))
+
+    @cached_property
+    def component_deviations(self) -> FloatArray:
+        if self.model.mixing is None:
+            return self.deviation
+        pairs = [self._pair(c, c) for c in range(len(self.model.components))]
+        variances = [_anova.closed(pair, self._everything)[0] for pair in pairs]
+        return np.sqrt(np.maximum(variances, 0.0)) * [pair.left.scale for pair in pairs]
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        if self.model.mixing is not None:
+            scales, shares = self._mixing
+            forms = self._forms(_anova.closed, self._everything)[0]
+            result = np.outer(scales, scales) * (shares @ forms @ shares.T)
+        else:
+            result = np.zeros((len(self.deviation),) * 2)
+            for a, b in combinations(np.flatnonzero(self.deviation).tolist(), 2):
+                result[a, b] = self._covariance(a, b)
+        upper = np.triu(result, 1)
+        return upper + upper.T + np.diag(self.deviation**2)
+
+    def _covariance(self, a: int, b: int) -> float:
+        a, b = (b, a) if self.is_scaled(b) else (a, b)
+        if self.is_scaled(b):
+            return self.train(a).covariance(self.train(b))
+        if self.is_scaled(a):
+            return self.train(a).covariance_with(*self.model.components[b])
+        return self._scale(a) * self._scale(b) * _anova.closed(self._pair(a, b), self._everything)[0]
+
+    def sweep_cost(self, output: int) -> float:
+        """What one block costs in a part of variance, in pairs of canonical terms."""
+        if self.is_scaled(output):
+            cores = self.train(output).train.cores
+            return float(np.mean([core.size * len(core) for core in cores])) / _PAIR_COST
+        tensors = (self.model.components[c][1] for c, _ in self.model.shares(output))
+        return sum(len(part.weights) for tensor in tensors for part in parts(tensor)) ** 2
+
+    def indices(self, output: int, quantity: Quantity, *arguments: Any) -> FloatArray:
+        """Parts of one output's variance over that variance; zeros for a constant output."""
+        values, variance = self._parts(output, quantity, *arguments), self._variance(output)
+        return np.clip(values / variance, 0.0, 1.0) if variance > 0 else np.zeros(len(values))
+
+    def conditional(self, inputs: Sequence[int], blocks: Sequence[int]) -> Metamodel:
+        """The mean given some inputs, in that order, which make up ``blocks``."""
+        components, scales, offsets = [], [], self.model.offsets.copy()
+        for c in range(len(self.model.components)):
+            if self.model.scale(c).is_identity or len(blocks) == len(self.blocks):
+                components.append(self._conditional_products(c, inputs, blocks))
+                scales.append(self.model.scale(c))
+            else:
+                components.append(self._conditional_train(c, inputs, blocks))
+                scales.append(IDENTITY)
+                offsets[c] += self.model.scale(c).origin
+        names = tuple(self.model.input_names[i] for i in inputs)
+        return Metamodel(
+            tuple(components), self.model.mixing, offsets, names, self.model.output_names, tuple(scales)
+        )
+
+    def _conditional_products(
+        self, c: int, inputs: Sequence[int], blocks: Sequence[int]
+    ) -> tuple[ProductBasis, Any]:
+        basis, tensor = self.model.components[c]
+        kept = [k for b in blocks for k in self.blocks.groups[b]]
+        groups = [[inputs.index(i) for i in basis._groups[k]] for k in kept]
+        weights = self._integrated_weights(c, [b for b in self._everything if b not in blocks])
+        factors: list[Any] = [tuple(part.factors[k] for k in kept) for part in parts(tensor)]
+        waves = Waves(weights[1], factors[1]) if len(weights) > 1 else None
+        reduced = CanonicalTensor(weights[0], factors[0], tensor.kinds, waves)
+        return ProductBasis([basis._bases[k] for k in kept], groups), reduced
+
+    def _conditional_train(
+        self, c: int, inputs: Sequence[int], blocks: Sequence[int]
+    ) -> tuple[ProductBasis, Any]:
+        held, groups = self.train(c, blocks), {k for b in blocks for k in self.blocks.groups[b]}
+        others = {a: axis.constant for a, axis in enumerate(held.axes) if axis.groups[0] not in groups}
+        kept = [a for a in range(len(held.axes)) if a not in others]
+        basis = held.basis(self.model.components[c][0], kept, inputs)
+        return basis, held.train.averaged(others).scaled(held.unit)
+
+    def _integrated_weights(self, component: int, blocks: Sequence[int]) -> list[Any]:
+        """The weights of the real terms, and of the waves, once these blocks are averaged out."""
+        weights = [part.weights for part in parts(self.model.components[component][1])]
+        for b in blocks:
+            weights = [w * means for w, means in zip(weights, self.blocks.means(component, b), strict=True)]
+        return weights
+
+    def _variance(self, output: int) -> float:
+        return max(float(self._parts(output, _anova.closed, self._everything)[0]), 0.0)
+
+    def _scale(self, output: int) -> float:
+        """Parts of variance are kept divided by the square of this."""
+        if self.is_scaled(output):
+            return abs(self.train(output).unit)
+        return self._pair(output, output).left.scale if self.model.mixing is None else self._mixing[0][output]
+
+    def _parts(self, output: int, quantity: Quantity, *arguments: Any) -> FloatArray:
+        if self.model.mixing is not None:
+            shares = self._mixing[1][output]
+            return self._forms(quantity, *arguments) @ shares @ shares
+        key = (output, quantity, *arguments)
+        if key not in self._known:
+            function = self.train(output).centred if self.is_scaled(output) else self._pair(output, output)
+            self._known[key] = quantity(function, *arguments)
+        return self._known[key]
+
+    @cached_property
+    def _mixing(self) -> tuple[FloatArray, FloatArray]:
+        """Each output's scale, and its shares of the scaled components."""
+        assert self.model.mixing is not None
+        shares = self.model.mixing * [self._pair(c, c).left.scale for c in range(len(self.model.components))]
+        scales = np.abs(shares).max(axis=1)
+        return scales, shares / np.where(scales > 0, scales, 1.0)[:, None]
+
+    def _forms(self, quantity: Quantity, *arguments: Any) -> FloatArray:
+        """A quantity for every two components, along the last two axes: it then serves every output."""
+        key = (quantity, *arguments)
+        if key not in self._known:
+            every = range(len(self.model.components))
+            upper = {
+                (a, b): quantity(self._pair(a, b), *arguments)
+                for a, b in combinations_with_replacement(every, 2)
+            }
+            self._known[key] = np.array([[upper[min(a, b), max(a, b)] for b in every] for a in every]).T
+        return self._known[key]
+
+    def _pair(self, a: int, b: int) -> Pair:
+        if a != b:
+            left, right = self._centred([a, b])
+            return Pair(left, right, self._risks[a] * self._risks[b] > _CANCELLATION)
+        if a not in self._own:
+            (function,) = self._centred([a])
+            self._losses[a] = _anova.cancellation(function)
+            self._own[a] = Pair(function, function, self._losses[a] > _CANCELLATION)
+        return self._own[a]
+
+    @cached_property
+    def _risks(self) -> FloatArray:
+        """How much each component amplifies rounding in a covariance, for the output it matters most to."""
+        shares = 1.0
+        deviations = self.component_deviations
+        if self.model.mixing is not None:
+            sizes = np.abs(self.model.mixing) * deviations
+            shares = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
+        return shares * np.sqrt([self._losses.get(c, 1.0) for c in range(len(deviations))])
+
+    def _centred(self, components: Sequence[int]) -> list[Centred]:
+        return [centre(real, waves[0] if waves else None) for real, *waves in self.blocks.terms(components)]

@@ -1,0 +1,1 @@
+"""Saving a result to a file, and loading one safely."""
