@@ -3,7 +3,11 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
+
+#: While the command runs: the name of the file, and the row of that file that each run is in.
+FILE_ROWS: ContextVar[tuple[str, Sequence[int]] | None] = ContextVar("FILE_ROWS", default=None)
 
 
 class OtslraWarning(UserWarning):
@@ -40,10 +44,22 @@ def listing(items: Iterable[object], limit: int = 10) -> str:
     return ", ".join(texts[:limit]) + rest
 
 
+def rows_named(rows: Iterable[int]) -> str:
+    """Rows of the user's samples, numbered as the user sees them: "rows 4, 17 (counted from 0)"."""
+    rows = list(rows)
+    noun = "row" if len(rows) == 1 else "rows"
+    if (source := FILE_ROWS.get()) is None:
+        return f"{noun} {listing(rows)} (counted from 0)"
+    name, numbers = source
+    return f"{noun} {listing(numbers[row] for row in rows)} of {name}"
+
+
 def shown(value: object) -> str:
+    """A value for a message, or its type if it is long."""
     text = repr(value)
     return text if len(text) <= 60 else f"a value of type {type(value).__name__}"
 
 
 def counted(count: int, noun: str) -> str:
+    """A number with its noun, such as "1 run" or "2 runs"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -8,7 +8,10 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import FloatArray
-from otslra.arguments._messages import listing, shown
+from otslra.arguments._frames import frame_names, is_frame, refuse_lazy
+from otslra.arguments._messages import listing, rows_named, shown
+
+_NESTED = (list, tuple, np.ndarray)
 
 
 def is_missing(value: Any) -> bool:
@@ -16,7 +19,7 @@ def is_missing(value: Any) -> bool:
     if isinstance(value, str | bytes):
         return not value.strip()
     nan = isinstance(value, float | np.floating) and math.isnan(value)
-    return nan or value is None or type(value).__name__ in ("NAType", "NaTType")
+    return nan or value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType")
 
 
 def _cell(value: Any, name: str, row: int) -> float:
@@ -32,8 +35,26 @@ def _cell(value: Any, name: str, row: int) -> float:
         ) from None
 
 
+def unmasked(sample: Any) -> Any:
+    """The sample with an empty cell for each masked one, at any depth: ``np.asarray`` drops masks."""
+    if isinstance(sample, np.ma.MaskedArray):
+        kind = sample.dtype.kind
+        cells = np.array(sample.data, dtype=float if kind in "biuf" else object if kind in "OUS" else None)
+        if kind in "biufOUS":
+            cells[np.ma.getmaskarray(sample)] = np.nan
+        return cells[()]
+    objects = isinstance(sample, np.ndarray) and sample.dtype.kind == "O" and sample.ndim > 0
+    if not (objects or isinstance(sample, list | tuple)):
+        return sample
+    if any(issubclass(kind, _NESTED) for kind in set(map(type, sample))):
+        return [unmasked(item) for item in sample]
+    return sample
+
+
 def as_numbers(sample: Any, name: str) -> FloatArray:
     """A float64 copy of any container, with NaN in its empty or masked cells."""
+    sample = unmasked(sample)
+    refuse_lazy(sample)
     try:
         array = np.asarray(sample)
     except ValueError:
@@ -55,8 +76,6 @@ def as_numbers(sample: Any, name: str) -> FloatArray:
         result = np.array(array, dtype=np.float64, order="C")
     else:
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}. Convert it to floats.")
-    if isinstance(sample, np.ma.MaskedArray):
-        result[np.ma.getmaskarray(sample)] = np.nan
     return result
 
 
@@ -84,12 +103,26 @@ def as_array(sample: Any, name: str, dimension: int | None = None, finite: bool 
         )
     if finite and not np.isfinite(array).all():
         rows = np.flatnonzero(~np.isfinite(array).all(axis=1))
+        refuse_empty_columns(array, name, column_names(sample))
         raise ValueError(
-            f"{name} has NaN, infinite or empty cells in row{'s' * (len(rows) > 1)} {listing(rows)} "
-            f"(counted from 0). Mend them, or drop these rows from the inputs and the outputs alike: with "
+            f"{name} has NaN, infinite or empty cells in {rows_named(rows)}. "
+            "Mend them, or drop these rows from the inputs and the outputs alike: with "
             "arrays, keep = np.isfinite(np.column_stack([X, Y])).all(axis=1), then X[keep] and Y[keep]."
         )
     return np.ascontiguousarray(array)
+
+
+def refuse_empty_columns(array: FloatArray, name: str, names: Sequence[str] | None) -> None:
+    """Name the columns that have no value at all: dropping their rows would leave none."""
+    empty = np.flatnonzero(np.isnan(array).all(axis=0)).tolist()
+    if len(array) > 1 and 0 < len(empty) < array.shape[1]:
+        which = (
+            listing(map(repr, (names[k] for k in empty))) if names else f"{listing(empty)} (counted from 0)"
+        )
+        raise ValueError(
+            f"{name} has no value at all in column{'s' * (len(empty) > 1)} {which}. Fill in or drop what is "
+            "empty. A separator at the end of each line of a CSV file makes such a column."
+        )
 
 
 def column_names(sample: Any) -> tuple[str, ...] | None:
@@ -97,9 +130,9 @@ def column_names(sample: Any) -> tuple[str, ...] | None:
     if isinstance(sample, ot.Sample):
         names = tuple(sample.getDescription())
         automatic = all(name in ("", f"v{k}", f"data_{k}") for k, name in enumerate(names))
-    elif hasattr(sample, "columns"):
-        names = tuple(str(column) for column in sample.columns)
-        automatic = names == tuple(str(k) for k in range(len(names)))
+    elif is_frame(sample):
+        names = frame_names(sample)
+        automatic = all(name in (str(k), f"column_{k}") for k, name in enumerate(names))
     else:
         name = getattr(sample, "name", None)
         names, automatic = (str(name),), not isinstance(name, str) or not name

@@ -1,4 +1,4 @@
-"""Data frames whose columns have names and may hold labels. pandas itself is never imported."""
+"""Tables of inputs, whose columns have names and may hold labels."""
 
 from __future__ import annotations
 
@@ -11,8 +11,16 @@ from typing import Any
 import numpy as np
 
 from otslra._utils._types import FloatArray
+from otslra.arguments._frames import Column, frame_columns, is_frame
 from otslra.arguments._messages import listing, warn
-from otslra.arguments._samples import as_array, as_numbers, column_names, is_missing
+from otslra.arguments._samples import (
+    as_array,
+    as_numbers,
+    column_names,
+    is_missing,
+    refuse_empty_columns,
+    unmasked,
+)
 
 #: For each input that has labels: the label of code 0, of code 1 and so on.
 Labels = Mapping[int, tuple[str, ...]]
@@ -61,15 +69,17 @@ class Columns:
 
     def __call__(self, points: Any) -> Any:
         """An array from a frame, from one of its rows, or from rows that hold labels. Else ``points``."""
-        if hasattr(points, "iloc") and points.ndim == 2:
-            places = self._places(column_names(points))
-            if places is None and points.shape[1] != len(self.names):
+        if is_frame(points):
+            found = frame_columns(points, self._places(column_names(points)))
+            if found is None or len(found) != len(self.names):
                 return points  # whoever reads it says so
-            cells = [points.iloc[:, k] for k in places or range(len(self.names))]
-            return np.column_stack([self._numbers(k, column) for k, column in enumerate(cells)])
+            return np.column_stack([self._numbers(k, column.cells) for k, column in enumerate(found)])
         if hasattr(points, "iloc") and all(isinstance(key, str) for key in points.index):
             return self(points.to_frame().T)[0]
+        if isinstance(points, list | tuple):
+            points = unmasked(points)
         if self.labels and _holds_objects(points):
+            points = unmasked(points)
             table = np.array(points, dtype=object)
             if table.ndim in (1, 2) and table.shape[-1] == len(self.names):
                 columns = [self._numbers(k, column) for k, column in enumerate(np.atleast_2d(table).T)]
@@ -117,7 +127,7 @@ class Columns:
 def _holds_objects(points: Any) -> bool:
     if isinstance(points, np.ndarray):
         return points.dtype.kind in "OU"
-    return isinstance(points, list | tuple) or hasattr(points, "iloc")
+    return isinstance(points, list | tuple) or frame_columns(points) is not None
 
 
 def _is_number(value: Any) -> bool:
@@ -130,43 +140,44 @@ def _is_number(value: Any) -> bool:
 
 def read_inputs(sample: Any) -> tuple[FloatArray, dict[int, tuple[str, ...]], tuple[int, ...]]:
     """The inputs with codes for labels, those labels, and the inputs whose type makes them categories."""
-    if not hasattr(sample, "iloc") or not sample.size:
+    found = frame_columns(sample)
+    if not found or not len(found[0].cells):
         return as_array(sample, "inputSample"), {}, ()
-    frame = sample.to_frame() if sample.ndim == 1 else sample
     columns, labels, categorical = [], {}, []
-    for k, name in enumerate(frame.columns):
-        column = frame.iloc[:, k]
-        if levels := _labels(column, name):
+    for k, column in enumerate(found):
+        if levels := _labels(column):
             codes, labels[k] = {label: code for code, label in enumerate(levels)}, levels
             columns.append(
-                np.array([np.nan if is_missing(v) else codes[str(v)] for v in column], dtype=float)
+                np.array([np.nan if is_missing(v) else codes[str(v)] for v in column.cells], dtype=float)
             )
         else:
-            columns.append(as_numbers(column, f"inputSample's column {name!r}"))
-        if levels or column.dtype.name == "category":
+            columns.append(as_numbers(column.cells, f"inputSample's column {column.name!r}"))
+        if levels or column.is_category:
             categorical.append(k)
-    return as_array(np.column_stack(columns), "inputSample"), labels, tuple(categorical)
+    x = np.column_stack(columns)
+    refuse_empty_columns(x, "inputSample", [column.name for column in found])
+    return as_array(x, "inputSample"), labels, tuple(categorical)
 
 
-def _labels(column: Any, name: Any) -> tuple[str, ...]:
+def _labels(column: Column) -> tuple[str, ...]:
     """A column's labels in the order of their codes. Numbers have none, even as text or as categories."""
-    if column.dtype.kind not in "Ob":
+    if column.cells.dtype.kind != "O":
         return ()
-    declared = column.dtype.name == "category"
-    values = list(column.cat.categories) if declared else [v for v in column if not is_missing(v)]
+    name, declared = column.name, column.levels is not None
+    values = [value for value in column.levels or column.cells if not is_missing(value)]
     if values and all(isinstance(value, bool | np.bool_) for value in values):
         return ("False", "True")
     labels = list(dict.fromkeys(map(str, values)))
     texts = {str(value) for value in values if not _is_number(value)}
     slips = len(labels) > max(_FEW_TEXTS, 2 * len(texts))
-    if not texts or (slips and not declared):
+    if not texts or (slips and not column.is_category):
         return ()
-    used = len(set(map(str, column)))
-    if used > max(len(column) / 2, _FEW_TEXTS):
+    used = len(set(map(str, column.cells)))
+    if used > max(len(column.cells) / 2, _FEW_TEXTS):
         raise ValueError(
-            f"inputSample's column {name!r} has {used} different labels in {len(column)} rows, such as "
-            f"{labels[0]!r}: too many to learn their effects. Drop it if it names the runs, convert it if it "
-            "holds numbers or dates, or merge its rare labels."
+            f"inputSample's column {name!r} has {used} different labels in {len(column.cells)} rows, "
+            f"such as {labels[0]!r}: too many to learn their effects. Drop it if it names the runs, "
+            "convert it if it holds numbers or dates, or merge its rare labels."
         )
     alike: dict[str, list[str]] = {}
     for label in labels:

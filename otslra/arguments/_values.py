@@ -85,7 +85,7 @@ def as_distribution(value: Any, name: str, dimension: int | None = None) -> ot.D
         if isinstance(value, list | tuple):
             hint = "so join a list of marginals with ot.JointDistribution(marginals)"
         elif hasattr(value, "ppf"):
-            hint = "so wrap a scipy law in ot.SciPyDistribution(law)"
+            hint = "so wrap a scipy distribution in ot.SciPyDistribution"
         raise TypeError(f"{name} must be an OpenTURNS distribution, {hint}; got {shown(value)}.")
     distribution = ot.Distribution(value)
     if dimension is not None and distribution.getDimension() != dimension:
