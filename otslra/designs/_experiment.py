@@ -12,7 +12,7 @@ import openturns as ot
 from otslra.arguments._samples import to_sample
 from otslra.arguments._values import as_distribution, as_integer
 from otslra.bases._sampling import Sampler
-from otslra.designs._instrumental import Dealer, Nominal, has_usable_density
+from otslra.designs._instrumental import as_native
 from otslra.training import _checks
 
 _MOST_NUMBERS = 10**8
@@ -53,7 +53,8 @@ class LowRankExperiment(ot.ImportanceSamplingExperiment):
 
     OpenTURNS' ``ExperimentIntegration``, ``ProbabilitySimulationAlgorithm``, ``TensorProductExperiment`` and
     ``KarhunenLoeveQuadratureAlgorithm`` take it as it is. They need the density itself: where that is beyond
-    the range of floats, as with 28 inputs of size 1e11, they get a Monte Carlo design instead. For the rest:
+    the range of floats, as with 28 inputs of size 1e11, they get a Monte Carlo design instead. So they do
+    with an OpenTURNS later than 1.28. For the rest:
 
     - ``SobolIndicesExperiment``, the sensitivity algorithms and ``SubsetSampling`` refuse unequal weights.
       Give them a ``LowDiscrepancyExperiment`` or a ``MonteCarloExperiment``.
@@ -83,17 +84,9 @@ class LowRankExperiment(ot.ImportanceSamplingExperiment):
         return Sampler(distribution, basis)
 
     def _configure(self, sampler: Sampler, size: Any) -> None:
-        """OpenTURNS' algorithms copy the parent and ignore overrides, so the parent must do the same work."""
+        """Rebuild the C++ object, which OpenTURNS' algorithms copy, and which SWIG keeps in ``this``."""
         size = as_integer(size, "size", 1, _MOST_NUMBERS // sampler.distribution.getDimension())
-        if has_usable_density(sampler.distribution):
-            laws = [
-                ot.Distribution(law) for law in (Nominal(sampler.distribution, size), Dealer(sampler, size))
-            ]
-            for law in laws:
-                law.setDescription(sampler.distribution.getDescription())
-            parent = ot.ImportanceSamplingExperiment(*laws, size)
-        else:
-            parent = ot.MonteCarloExperiment(sampler.distribution, size)
+        parent = as_native(sampler, size)
         if "this" in vars(self):
             parent.setName(self.getName())
         self.this, self._sampler = parent.this, sampler
@@ -170,7 +163,7 @@ class LowRankExperiment(ot.ImportanceSamplingExperiment):
         return False
 
     def getImportanceDistribution(self) -> ot.Distribution:
-        """Return the law from which OpenTURNS' algorithms draw the points. It serves only for that."""
+        """Return the distribution from which OpenTURNS' algorithms draw the points. It has no other use."""
         if ot.PersistentObject.getClassName(self) == "MonteCarloExperiment":
             return self.getDistribution()
         return super().getImportanceDistribution()

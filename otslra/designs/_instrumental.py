@@ -1,9 +1,16 @@
-"""The two laws through which OpenTURNS' C++ code draws a ``LowRankExperiment``.
+"""The two distributions through which OpenTURNS' C++ code draws a ``LowRankExperiment``.
 
-An ``ImportanceSamplingExperiment`` asks its instrumental law for one point at a time, and weights it by the
-ratio of the two laws' densities. Integration wants those weights over the size, which ``Nominal`` sees to.
-A reliability algorithm wants the plain ratios, and gets them: it puts the event's law in ``Nominal``'s place.
-A Karhunen-Loeve quadrature then asks for the density itself, so only the first answer on a point is divided.
+C++ code ignores the methods that Python overrides in a weighted experiment, so the design has to be expressed
+as an ``ImportanceSamplingExperiment``. That asks its instrumental distribution for one point at a time, and
+weights the point by the ratio of two densities.
+
+- Integration wants those ratios over the size of the design, which ``Nominal`` sees to.
+- A reliability algorithm wants the plain ratios, and gets them: it puts the event's distribution in
+  ``Nominal``'s place.
+- A Karhunen-Loeve quadrature then asks for the density itself, so only the first answer is divided.
+
+This depends on the order of OpenTURNS' calls, which it does not document. On a version where that order has
+not been checked, ``as_native`` gives a Monte Carlo experiment, which is less accurate but never wrong.
 """
 
 from __future__ import annotations
@@ -17,17 +24,29 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.bases._sampling import Sampler
 
+_CHECKED_VERSIONS = ("1.25", "1.26", "1.27", "1.28")
 # Floats end near exp(700). The rest is a margin for points rarer than the few that are tried.
 _LARGEST_LOG_DENSITY, _TRIED = 500.0, 16
-# The point that was dealt and awaits its weight. OpenTURNS copies the two laws apart, so neither can hold it.
-_dealt = threading.local()
+# The point that was drawn and awaits its weight. OpenTURNS copies the two apart, so neither can hold it.
+_drawn = threading.local()
 
 
-def has_usable_density(law: ot.Distribution) -> bool:
+def as_native(sampler: Sampler, size: int) -> ot.WeightedExperimentImplementation:
+    """An experiment of OpenTURNS that draws the sampler's designs, or else Monte Carlo ones."""
+    distribution = sampler.distribution
+    if not (ot.__version__.startswith(_CHECKED_VERSIONS) and _has_usable_density(distribution)):
+        return ot.MonteCarloExperiment(distribution, size)
+    pair = ot.Distribution(Nominal(distribution, size)), ot.Distribution(Instrumental(sampler, size))
+    for each in pair:
+        each.setDescription(distribution.getDescription())
+    return ot.ImportanceSamplingExperiment(*pair, size)
+
+
+def _has_usable_density(distribution: ot.Distribution) -> bool:
     """Whether floats can hold the density, of which OpenTURNS takes ratios without logarithms."""
     state = ot.RandomGenerator.GetState()
     try:
-        logarithms = np.array(law.computeLogPDF(law.getSample(_TRIED)))
+        logarithms = np.array(distribution.computeLogPDF(distribution.getSample(_TRIED)))
     except (RuntimeError, TypeError):  # it has none
         return False
     finally:
@@ -36,39 +55,39 @@ def has_usable_density(law: ot.Distribution) -> bool:
 
 
 class _Proxy(ot.PythonDistribution):
-    def __init__(self, law: ot.Distribution, size: int) -> None:
-        super().__init__(law.getDimension())
-        self._law, self._size = law, size
+    def __init__(self, distribution: ot.Distribution, size: int) -> None:
+        super().__init__(distribution.getDimension())
+        self._distribution, self._size = distribution, size
 
     def _density(self, point: Any) -> float:
         """At a rare point it may leave the range of floats. Only ratios matter, so it is held within."""
-        return float(np.clip(self._law.computePDF(point), 1e-280, 1e280))
+        return float(np.clip(self._distribution.computePDF(point), 1e-280, 1e280))
 
     def getRange(self) -> ot.Interval:
-        return self._law.getRange()
+        return self._distribution.getRange()
 
 
 class Nominal(_Proxy):
-    """The inputs' law, with its density divided by the size of the design where it makes a weight."""
+    """The inputs' distribution, with its density divided by the design's size where it makes a weight."""
 
     def computePDF(self, point: Any) -> float:
-        weighing, _dealt.point = getattr(_dealt, "point", None) == list(point), None
+        weighing, _drawn.point = getattr(_drawn, "point", None) == list(point), None
         return self._density(point) / (self._size if weighing else 1)
 
     def computeCDF(self, point: Any) -> float:
-        return float(self._law.computeCDF(point))
+        return float(self._distribution.computeCDF(point))
 
     def getRealization(self) -> ot.Point:
-        return self._law.getRealization()
+        return self._distribution.getRealization()
 
     def getMarginal(self, indices: Any) -> ot.Distribution:
-        return self._law.getMarginal(indices)
+        return self._distribution.getMarginal(indices)
 
     def hasIndependentCopula(self) -> bool:
-        return bool(self._law.hasIndependentCopula())
+        return bool(self._distribution.hasIndependentCopula())
 
 
-class Dealer(_Proxy):
+class Instrumental(_Proxy):
     """Hands out the points of one design after another. They are shuffled, so any number of them is fair."""
 
     def __init__(self, sampler: Sampler, size: int) -> None:
@@ -82,8 +101,8 @@ class Dealer(_Proxy):
             self._left = list(zip(*self._sampler.draw(self._size), strict=True))[::-1]
             self._state = _generator_state()
         self._last = self._left.pop()
-        _dealt.point = list(map(float, self._last[0]))
-        return list(_dealt.point)
+        _drawn.point = list(map(float, self._last[0]))
+        return list(_drawn.point)
 
     def computePDF(self, point: Any) -> float:
         if self._last is None or not np.array_equal(point, self._last[0]):

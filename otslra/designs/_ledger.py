@@ -31,7 +31,7 @@ class Ledger:
     def empty(cls, model: Any, distribution: ot.Distribution) -> Ledger:
         """The inputs take the distribution's names, or else the model's."""
         x, names = np.empty((0, distribution.getDimension())), _checks.input_names(None, distribution)
-        if not isinstance(model, ot.Function):
+        if not isinstance(model, ot.Function | ot.FunctionImplementation):
             return cls(x, np.empty((0, 0)), names)
         own, outputs = tuple(model.getInputDescription()), tuple(model.getOutputDescription())
         if own != names and sorted(own) == sorted(names):
@@ -69,8 +69,9 @@ class Ledger:
         _checks._check_row_labels(inputs, outputs)
         _checks.input_names(column_names(inputs), distribution)
         if len(x):
-            rows, laws = np.arange(len(x)), marginals(distribution)
-            check_inputs(x, np.ones(len(x)), rows, laws, self.input_names, False)
+            check_inputs(
+                x, np.ones(len(x)), np.arange(len(x)), marginals(distribution), self.input_names, False
+            )
         x, y = np.vstack([x, self.x[self.given :]]), np.vstack([values, y[self.given :]])
         return replace(self, x=x, y=y, output_names=names, given=len(values))
 

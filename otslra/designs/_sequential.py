@@ -69,7 +69,8 @@ class SequentialLowRankAlgorithm(Campaign):
                 f"model must be an ot.Function, a function of a sample or None, not {type(model).__name__}. "
                 "To fit runs that you already have, use SparseLowRankAlgorithm."
             )
-        dimension = model.getInputDimension() if isinstance(model, ot.Function) else None
+        native = isinstance(model, ot.Function | ot.FunctionImplementation)
+        dimension = model.getInputDimension() if native else None
         super().__init__(
             model,
             as_distribution(distribution, "distribution", dimension),

@@ -107,6 +107,13 @@ def test_a_probability_is_right_whatever_the_size_of_the_density(dimension, unit
     assert np.ptp(in_python(experiment)[1]) > 0 and experiment.getSize() == 64
 
 
+def test_an_unchecked_version_of_openturns_gets_a_monte_carlo_design(monkeypatch):
+    monkeypatch.setattr(ot, "__version__", "2.0")
+    experiment = LowRankExperiment(PLANE, 8)
+    np.testing.assert_allclose(in_openturns(experiment)[1], 1 / 8)
+    assert np.ptp(in_python(experiment)[1]) > 0
+
+
 def test_a_karhunen_loeve_quadrature_gives_the_eigenvalue():
     """For exp(-|s - t|) on [-1, 1] it is 2 / (1 + w^2), where w tan w = 1."""
     law, box = ot.Uniform(), ot.Interval(-1.0, 1.0)

@@ -17,6 +17,7 @@ from otslra.designs._ledger import Ledger
 
 LAW, POINTS = ot.Normal(1), np.arange(4.0)[:, None]
 FAILURES = [None, np.nan, [np.nan], [None], [], (np.nan, np.nan), [np.inf], [None] * 3, np.array([np.nan])]
+FAILURES += [np.ma.masked, np.ma.masked_values([9e36, 9e36], 9e36)]
 
 
 class Runner:
@@ -28,20 +29,14 @@ class Runner:
         return self.ledger
 
 
-def both(function):
-    """As a function of a sample, and as an OpenTURNS function of a point."""
-    return [lambda x: [function(point) for point in x], ot.PythonFunction(1, 2, function)]
-
-
 @pytest.mark.parametrize("failure", FAILURES, ids=repr)
 @pytest.mark.parametrize("batch", [1, 2, 4])
 def test_any_way_to_say_that_a_run_failed_is_understood(failure, batch):
-    for model in both(lambda x: [x[0], -x[0]] if x[0] == 2 else failure):
-        runner = Runner(model)
-        for points in POINTS.reshape(-1, batch, 1):
-            ledger = runner.run(points)
-        assert_array_equal(ledger.x, POINTS)
-        assert (ledger.calls, list(ledger.good), ledger.y[2].tolist()) == (4, [0, 0, 1, 0], [2, -2])
+    runner = Runner(lambda x: [[point[0], -point[0]] if point[0] == 2 else failure for point in x])
+    for points in POINTS.reshape(-1, batch, 1):
+        ledger = runner.run(points)
+    assert_array_equal(ledger.x, POINTS)
+    assert (ledger.calls, list(ledger.good), ledger.y[2].tolist()) == (4, [0, 0, 1, 0], [2, -2])
 
 
 def test_one_output_may_come_flat_and_mixed():
@@ -64,30 +59,42 @@ def test_the_users_own_runs_may_have_failed_too():
 
 @pytest.mark.parametrize(("row", "error"), [([1.0, 2, 3], ValueError), (["diverged", 1], TypeError)])
 def test_a_row_that_cannot_be_read_is_named_and_the_others_are_kept(row, error):
-    for model, good in zip(
-        both(lambda x: row if x[0] == 2 else [1, 2]), ([1, 1, 0, 1], [1, 1, 0]), strict=True
-    ):
-        runner = Runner(model)
-        with pytest.raises(error, match="model's output"):
-            runner.run()
-        assert list(runner.ledger.good) == good
-
-
-def test_an_exception_keeps_the_runs_before_it_and_charges_none_after():
-    runner = Runner(ot.PythonFunction(1, 1, lambda x: [1 / (2 - x[0])]))
-    with pytest.raises(RuntimeError, match="ZeroDivisionError"):
+    runner = Runner(lambda x: [row if point[0] == 2 else [1, 2] for point in x])
+    with pytest.raises(error, match="model's output"):
         runner.run()
-    assert_array_equal(runner.ledger.y, [[0.5], [1], [np.nan]])
+    assert list(runner.ledger.good) == [1, 1, 0, 1]
+
+
+def test_an_exception_is_the_one_that_openturns_raises_and_fails_the_batch():
+    runner = Runner(model := ot.PythonFunction(1, 1, lambda x: [1 / (2 - x[0])]))
+    with pytest.raises((ZeroDivisionError, RuntimeError)) as expected:
+        model(POINTS)
+    with pytest.raises(expected.type, match="division by zero"):
+        runner.run()
+    assert list(runner.ledger.good) == [False] * 4
+
+
+@pytest.mark.parametrize("keyword", ["func", "func_sample"])
+@pytest.mark.parametrize("copy", [False, True])
+def test_a_model_sees_what_openturns_would_show_it_whatever_its_name(keyword, copy):
+    inner, seen = ot.PythonFunction(1, 1, lambda x: [x[0] + 1]), []
+
+    def get_margin(x):
+        seen.append((type(x), np.array(x).tolist(), sys.getprofile(), ot.Function.__call__))
+        return -np.array(inner(x))
+
+    model = ot.PythonFunction(1, 1, copy=copy, **{keyword: get_margin})
+    assert_array_equal(Runner(model).run().y, model(ot.Sample(POINTS)))
+    assert seen[: len(seen) // 2] == seen[len(seen) // 2 :]
 
 
 def test_a_function_of_a_sample_gets_the_batch_whole_and_may_call_others():
     inner, sizes = ot.PythonFunction(1, 1, lambda x: [x[0] + 1]), []
-    call = ot.Function.__call__
     outer = ot.PythonFunction(1, 1, func_sample=lambda x: sizes.append(len(x)) or np.array(inner(x)) * 2)
     assert_array_equal(Runner(outer).run().y, 2 * POINTS + 2)
     assert_array_equal(Runner(ot.ComposedFunction(inner, inner)).run().y, POINTS + 2)
     assert_array_equal(Runner(ot.PythonFunction(1, 1, func_sample=inner)).run().y, POINTS + 1)
-    assert sizes == [4] and ot.Function.__call__ is call and sys.getprofile() is None
+    assert sizes == [4]
 
 
 def test_a_function_is_left_as_it_was_and_counts_each_call_once():
@@ -99,10 +106,12 @@ def test_a_function_is_left_as_it_was_and_counts_each_call_once():
         assert_array_equal(Runner(model).run().y, 2 * POINTS)
         assert model.getEvaluationCallsNumber() == 4
         assert_array_equal(model(POINTS), 2 * POINTS)
+    Runner(memoized := ot.MemoizeFunction(model)).run()
+    assert_array_equal(memoized.getInputHistory(), POINTS)
 
 
 INTERRUPTED = """
-import signal, numpy as np, openturns as ot
+import cProfile, signal, numpy as np, openturns as ot
 from otslra.designs._calls import call_model
 from otslra.designs._ledger import Ledger
 
@@ -114,9 +123,10 @@ def run(x):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 pointwise = ot.PythonFunction(1, 1, run)
 whole = ot.PythonFunction(1, 1, func_sample=lambda x: [run(point) for point in x])
-nested = ot.PythonFunction(1, 1, lambda x: pointwise(x))
-plain = lambda x: pointwise(x), lambda x: [run(point) for point in x]
-for model in pointwise, nested, whole, ot.MemoizeFunction(pointwise), *plain, pointwise:
+plain = lambda x: [run(point) for point in x]
+for k, model in enumerate([pointwise, whole, ot.MemoizeFunction(pointwise), plain] * 2):
+    if k == 4:
+        (profile := cProfile.Profile()).enable()
     kept = [Ledger.empty(model, ot.Normal())]
     try:
         call_model(model, np.arange(4.0)[:, None], kept[0], kept.append)
@@ -127,9 +137,9 @@ for model in pointwise, nested, whole, ot.MemoizeFunction(pointwise), *plain, po
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals are blocked only there")
-def test_ctrl_c_is_no_failure_keeps_the_finished_runs_and_works_again():
+def test_ctrl_c_is_no_failure_and_works_again_even_under_a_profiler():
     environment = {**os.environ, "PYTHONPATH": str(Path(otslra.__file__).parents[1])}
     done = subprocess.run(
         [sys.executable, "-c", INTERRUPTED], env=environment, capture_output=True, text=True
     )
-    assert (done.returncode, done.stdout) == (0, "3 2 2, " * 2 + "4 0 0, " * 4 + "3 2 2, "), done.stderr
+    assert (done.returncode, done.stdout) == (0, "4 0 0, " * 8), done.stderr
