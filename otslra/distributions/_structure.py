@@ -58,6 +58,8 @@ def support(marginal: ot.Distribution) -> tuple[float, float]:
 
 def on_points(method: Any, x: FloatArray) -> FloatArray:
     """Apply a marginal's ``computePDF`` or the like to an array of any shape."""
+    if not x.size:  # OpenTURNS would read an empty sample as a point of dimension 0
+        return np.empty(x.shape)
     return np.array(method(ot.Sample(np.ascontiguousarray(x).reshape(-1, 1)))).reshape(x.shape)
 
 
