@@ -1,5 +1,7 @@
 """Jobs, progress and stopping. Nothing is timed: a task that is not stopped fails by itself."""
 
+import _thread
+import gc
 import os
 import signal
 import threading
@@ -106,10 +108,17 @@ def test_the_stop_callback_reaches_running_tasks_and_cancels_the_others(jobs, tm
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_ctrl_c_ends_the_tasks(jobs, tmp_path):
+    """The interruption goes to Python's handler directly, because a real signal would abort at random.
+
+    Every call of OpenTURNS, even a destructor that the garbage collector runs in some other thread, puts in
+    a handler that throws a C++ exception. Nothing catches it in the thread that raised the signal.
+    """
+
     def interrupt():
         wait_for(tmp_path / "begun")
-        signal.raise_signal(signal.SIGINT)
+        _thread.interrupt_main()
 
+    gc.collect()  # Python drops a KeyboardInterrupt that lands in a finaliser
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     try:
         with pytest.raises(KeyboardInterrupt):
