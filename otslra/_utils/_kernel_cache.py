@@ -1,14 +1,15 @@
 """Keeps the kernels' machine code in the user's cache folder, under a digest of what it was made from.
 
-numba's own cache writes inside the package, where an uninstall leaves it behind for Python to import. It
-also goes by the path of one file, so it misses a constant that changed in another.
+This replaces a private part of numba, so ``_jit`` uses it only on the releases that it knows. numba's own
+cache has three faults here, and no option mends them for one package alone. It writes inside the package,
+where an uninstall leaves it behind for Python to import. It goes by the date of one file, so it misses a
+constant that changed in another. And it loads the whole compiler first, which takes as long as a small fit.
 """
 
 import contextlib
 import functools
 import hashlib
 import logging
-import multiprocessing
 import os
 import pickle
 import sys
@@ -22,6 +23,8 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+
+from otslra._utils._progress import is_watched
 
 _CHECKSUM = hashlib.sha256().digest_size  # a file starts with the digest of the rest
 
@@ -45,7 +48,8 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The stored code, or None to have numba compile."""
-        context.refresh()
+        if self._compiled.targetoptions.get("_nrt", True):
+            context.refresh()  # starts numba's memory manager, along with the rest of the compiler
         with contextlib.suppress(OSError, RuntimeError):  # the latter from a user with no home folder
             stored = self._path(signature, context.codegen()).read_bytes()
             if stored[:_CHECKSUM] == hashlib.sha256(stored[_CHECKSUM:]).digest():
@@ -124,7 +128,6 @@ def _announce() -> None:
     """Once per process: to the log, and to a person who waits at a terminal or in a notebook."""
     message = "otslra is compiling its numerical kernels, which takes a few seconds the first time."
     logging.getLogger("otslra").info(message)
-    with contextlib.suppress(AttributeError, OSError, ValueError):  # no error stream, or a closed one
-        watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-        if watched and multiprocessing.parent_process() is None:
+    if is_watched():
+        with contextlib.suppress(OSError):
             print(message, file=sys.stderr, flush=True)

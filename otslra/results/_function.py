@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import copy
-import ctypes
 import pickle
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -19,22 +17,14 @@ from otslra.arguments._samples import as_array
 from otslra.arguments._values import as_indices
 from otslra.export._native import native_function
 from otslra.model._model import Metamodel
-from otslra.results._deferred import Deferred
+from otslra.results._deferred import Deferred, filled_sample, point_values
 
 #: Turns a table of the user's into a real array, and gives anything else back unchanged.
 Reader = Callable[[Any], Any]
-_ADDRESS = getattr(ot.Point, "__baseaddress__", None)  # OpenTURNS 1.25 has none
 
 
 def _as_point(point: Any) -> FloatArray:
     return np.array(point, dtype=float)
-
-
-def _as_values(point: ot.Point, size: int) -> FloatArray:
-    """Faster than ``asarray``."""
-    if _ADDRESS is None:
-        return np.array([ot.Point.__getitem__(point, i) for i in range(size)])
-    return np.frombuffer(ctypes.string_at(int(_ADDRESS(point)), 8 * size))
 
 
 def _as_output(values: list[float]) -> ot.Point:
@@ -45,22 +35,13 @@ def _as_matrix(values: FloatArray) -> ot.Matrix:
     return ot.Matrix(*values.shape, values.ravel(order="F").tolist())  # twice as fast as from rows
 
 
-def _storage_of(sample: ot.Sample) -> FloatArray:
-    """A writable view of a new sample that nothing shares yet.
-
-    Converting an array instead doubles the output's memory, and adds half to a sparse model's time.
-    """
-    layout = sample.__array_interface__
-    return np.asarray(SimpleNamespace(__array_interface__={**layout, "data": (layout["data"][0], False)}))
-
-
 class _Derivatives:
     """What OpenTURNS needs to take a model's exact derivatives. It is pickled into an ``ot.Study``."""
 
     def __init__(self, model: Metamodel) -> None:
         self._model = model
 
-    def __getstate__(self) -> dict[str, Any]:  # a study spends 70 bytes on each byte of a pickle
+    def __getstate__(self) -> dict[str, Any]:  # an ot.Study spends 70 bytes on each byte of a pickle
         return {"packed": zlib.compress(pickle.dumps(self._model), 9)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -102,6 +83,7 @@ class LowRankFunction(Deferred, ot.Function):
         self._given: dict[str, Any] = {}  # the name and the derivatives that the user has set
         self._replaced = False  # whether the user has put in an evaluation of their own
         self._calls = self._gradient_calls = 0
+        self._defer()
 
     def _build(self) -> ot.Function:
         function, exact = native_function(self._model), ot.Function(_Derivatives(self._model))
@@ -125,17 +107,15 @@ class LowRankFunction(Deferred, ot.Function):
         self._calls += 1 if x.ndim == 1 else len(x)
         if x.ndim == 1:
             return _as_output(self._model.value(_as_point(x)))
-        y = ot.Sample(len(x), self.getOutputDimension())
+        y = filled_sample(len(x), self.getOutputDimension(), lambda out: self._model(x, out))
         y.setDescription(self.getOutputDescription())
-        if len(x):
-            self._model(x, _storage_of(y))
         return y
 
     def _read(self, points: Any) -> Any:
         """A point or a sample as a real array, with no copy if it already is one."""
         dimension = self.getInputDimension()
         if type(points) is ot.Point and ot.Point.getSize(points) == dimension:
-            return _as_values(points, dimension)
+            return point_values(points, dimension)
         if self._reader is not None:
             points = self._reader(points)
         try:

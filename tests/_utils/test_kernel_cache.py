@@ -68,3 +68,9 @@ def test_only_a_terminal_is_told_of_the_wait_and_only_once(terminal, monkeypatch
     _kernel_cache._announce()
     _kernel_cache._announce()
     assert stream.getvalue().count("compiling") == terminal
+
+
+def test_an_unknown_numba_is_used_through_its_public_options(call, monkeypatch, tmp_path):
+    monkeypatch.setattr("otslra._utils._jit._KNOWN", False)
+    assert call() == (115.0, False)
+    assert not (tmp_path / "otslra").exists()

@@ -256,3 +256,14 @@ def test_a_study_holds_a_packed_model(polynomial, tmp_path):
     study.save()
     plain = 2 * 66 * len(pickle.dumps(result._model))  # twice a pickle, at a line for each base-64 character
     assert (tmp_path / "study.xml").stat().st_size < plain / 2
+
+
+def test_an_unknown_openturns_is_used_through_its_public_interface(polynomial, law, monkeypatch):
+    monkeypatch.setattr("otslra.results._deferred._KNOWN", False)
+    result, x = polynomial(law, (2, 3)), law.getSample(5)
+    function = result.getMetaModel()
+    assert "this" in vars(function)
+    for each in (function, copy.deepcopy(function), ot.Function(function)):
+        assert_allclose(each(x), result.truth(x), atol=1e-11)
+        assert_allclose(each(x[0]), result.truth(x)[0], atol=1e-11)
+        assert list(each(x).getDescription()) == ["out 0", "out 1"]
