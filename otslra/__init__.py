@@ -1,6 +1,7 @@
 """Sparse low-rank metamodels for OpenTURNS."""
 
 from otslra import _migrations
+from otslra._pickling import _unpickle  # noqa: F401 (pickles call it by this name)
 from otslra.algorithms._greedy import GreedyRankOneAlgorithm
 from otslra.algorithms._least_squares import SparseLeastSquares
 from otslra.algorithms._legacy import TensorApproximationAlgorithm
@@ -17,9 +18,9 @@ from otslra.designs._experiment import LowRankExperiment
 from otslra.designs._sequential import SequentialLowRankAlgorithm
 from otslra.designs.reliability._algorithm import LowRankReliabilityAlgorithm
 from otslra.designs.reliability._result import LowRankReliabilityResult
-from otslra.model._terms import LowRankTensor
 from otslra.results._result import LowRankResult
 from otslra.results._sobol import LowRankSobolIndices
+from otslra.results._tensor import LowRankTensor
 
 __version__ = "0.1.0"
 _migrations.install()

@@ -1,8 +1,8 @@
-"""Where the classes and functions that released pickles and ``ot.Study`` files name have gone.
+"""Where the classes and functions that the pickles of file formats 1 and 2 name have gone.
 
-A pickle names each by its module, so a private name that a release could pickle must stay reachable: when
-one moves, give it a line here. An attribute that such a class gains needs a default on the class itself,
-since an old pickle does not set it.
+Those pickles, and the ``ot.Study`` files that hold them, name each class by its module. When such a class
+moves, give it a line here. An attribute that it gains needs a default on the class itself, since an old
+pickle does not set it. Later pickles name no module: see ``_pickling``.
 """
 
 import importlib
@@ -18,20 +18,20 @@ MOVED = {
     "_legacy._Result": "algorithms._legacy._Result",
     "_legacy._Tensor": "algorithms._legacy._Tensor",
     "_record.Component": "model._component.Component",
-    "_record.Record": "model._record.Record",
+    "_record.Record": "storage._old_pickles.FlatRecord",
     "_sparse_algorithm.SparseLowRankAlgorithm": "algorithms._sparse.SparseLowRankAlgorithm",
     "bases._transform.Transform": "distributions._transform.Transform",
     "designs._sampling.Sampler": "bases._sampling.Sampler",
-    "results._model.Model": "model._model.Metamodel",
-    "results._terms.LowRankTensor": "model._terms.LowRankTensor",
+    "results._model.Model": "storage._old_pickles.model",
+    "results._terms.LowRankTensor": "results._tensor.LowRankTensor",
     "laws._normal_space.NormalSpace": "distributions._normal_space.NormalSpace",
     "laws._transform.Transform": "distributions._transform.Transform",
-    "results.model._model.Metamodel": "model._model.Metamodel",
-    "results.model._terms.LowRankTensor": "model._terms.LowRankTensor",
+    "results.model._model.Metamodel": "storage._old_pickles.model",
+    "results.model._terms.LowRankTensor": "results._tensor.LowRankTensor",
     "training._component.Component": "model._component.Component",
-    "training._posterior.Posterior": "model._process.Posterior",
+    "training._posterior.Posterior": "model._process.GaussianProcess",
     "training._posterior.Prior": "model._process.Prior",
-    "training._record.Record": "model._record.Record",
+    "training._record.Record": "storage._old_pickles.FlatRecord",
 }
 
 

@@ -15,10 +15,12 @@ import numpy as np
 import openturns as ot
 
 import otslra
+from otslra.arguments._tables import Columns
 from otslra.model._component import Component
-from otslra.model._record import Record
+from otslra.model._record import Table
 from otslra.tensor._canonical import CanonicalTensor, Kind
 from otslra.tensor._scale import Scale
+from otslra.training._assembly import assemble
 
 DEGREE = 10
 
@@ -34,21 +36,11 @@ def make_record(dimension, rank, remainder=0, additive=False):
     tensor = CanonicalTensor(rng.normal(size=len(kinds)), tuple(factors), kinds)
     basis = otslra.ProductBasis([otslra.PolynomialBasis(ot.Uniform(), DEGREE) for _ in range(dimension)])
     x = rng.uniform(-1, 1, (200, dimension))
-    return Record(
-        algorithm="Random",
-        x=x,
-        y=tensor(basis._values(x))[:, None],
-        weights=np.ones(len(x)),
-        input_names=tuple(f"x{i}" for i in range(dimension)),
-        output_names=("y",),
-        distribution=ot.Distribution(ot.JointDistribution([ot.Uniform()] * dimension)),
-        inferred=False,
-        components=(Component(basis, tensor, (), np.empty(0), ""),),
-        mixing=None,
-        offsets=np.zeros(1),
-        held_out=None,
-        errors=None,
-    )
+    columns = Columns(tuple(f"x{i}" for i in range(dimension)))
+    runs = Table(x, tensor(basis._values(x))[:, None], np.ones(len(x)), columns, np.arange(len(x)))
+    distribution = ot.Distribution(ot.JointDistribution([ot.Uniform()] * dimension))
+    components = [Component(basis, tensor, (), np.empty(0), "")]
+    return assemble("Random", runs, ("y",), distribution, False, components, None, np.zeros(1))
 
 
 def timed(function, *arguments, repeats=5):
@@ -95,7 +87,7 @@ def evaluation():
     record = make_record(10, 5, remainder=200)
     kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(10), nu=2.5)
     for name, each in (("Matern", kernel), ("RBF", kernels.ConstantKernel() * kernels.RBF(np.ones(10)))):
-        process = GaussianProcessRegressor(each, optimizer=None).fit(record.x, record.y)
+        process = GaussianProcessRegressor(each, optimizer=None).fit(record.runs.x, record.runs.y)
         function = otslra.LowRankResult(record).getMetaModel()
         compare(
             "With 200 dense terms",
@@ -123,16 +115,17 @@ def trains():
     """Exponentials of a Gaussian process of deviation 0.5, as 300 dense terms. Later inputs matter less."""
     for dimension in (2, 4, 10, 50):
         record, rng = make_record(dimension, 0), np.random.default_rng(0)
-        basis = record.components[0].basis
+        basis = record.model.components[0][0]
         sections = basis._values(rng.uniform(-1, 1, (300, dimension)))
         decays = 0.3 / np.arange(1, dimension + 1) ** 0.7
         factors = tuple(
             phi.T * rho ** np.arange(DEGREE + 1) for phi, rho in zip(sections, decays, strict=True)
         )
         tensor = CanonicalTensor(rng.normal(size=300), factors, np.full(300, Kind.REMAINDER))
-        tensor = tensor.scaled(0.5 / tensor(basis._values(record.x)).std())
-        component = replace(record.components[0], tensor=tensor, scale=Scale("log"))
-        result = otslra.LowRankResult(replace(record, components=(component,)))
+        tensor = tensor.scaled(0.5 / tensor(basis._values(record.runs.x)).std())
+        output_map = replace(record.model.map, scales=(Scale("log"),))
+        model = replace(record.model, components=((basis, tensor),), map=output_map)
+        result = otslra.LowRankResult(replace(record, model=model))
         seconds, error = timed(result.getMean, repeats=1), result._statistics.approximation_error(0)
         print(f"{dimension} inputs on the log scale: statistics in {seconds:.2f} s, train within {error:.1e}")
 

@@ -32,9 +32,10 @@ from otslra.diagnostics._spread import spread_caution
 from otslra.distributions._inference import infer_distribution
 from otslra.distributions._structure import marginals
 from otslra.fitting._folds import relative_error, split
-from otslra.model._record import Record
+from otslra.model._record import Table
 from otslra.results._result import LowRankResult
 from otslra.training import _checks
+from otslra.training._assembly import assemble
 from otslra.training._codes import find_codes
 from otslra.training._driver import Driver, Fitted
 from otslra.training._learner import Learner
@@ -138,23 +139,18 @@ class LowRankAlgorithm(ot.MetaModelAlgorithm):
             with Monitor(self._progress_callback, self._stop_callback, self._show_progress) as monitor:
                 fitted = self._fit_sets(points[kept], y, relative, monitor)
             errors = None if fitted.held_out is None else _errors(y, fitted.held_out, relative)
-            record = Record(
-                algorithm=self.getClassName(),
-                x=x,
-                y=y,
-                weights=weights,
-                input_names=self._input_names,
-                output_names=self._output_names,
-                distribution=self.getDistribution(),
-                inferred=self._inferred,
-                components=fitted.components,
-                mixing=fitted.mixing,
-                offsets=fitted.offsets,
-                held_out=fitted.held_out,
-                errors=errors,
-                columns=self._columns,
-                rows=used,
-                dropped=tuple(np.flatnonzero(np.isnan(self._y).all(axis=1)).tolist()),
+            dropped = tuple(np.flatnonzero(np.isnan(self._y).all(axis=1)).tolist())
+            record = assemble(
+                self.getClassName(),
+                Table(x, y, weights, self._columns, used, dropped),
+                self._output_names,
+                self.getDistribution(),
+                self._inferred,
+                fitted.components,
+                fitted.mixing,
+                fitted.offsets,
+                fitted.held_out,
+                errors,
             )
             result = LowRankResult(record)
             cautions = self._cautions(tried, points, result)

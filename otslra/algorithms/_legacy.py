@@ -12,8 +12,8 @@ from otslra.bases._basis import Basis
 from otslra.bases._function import FAMILIES, FunctionBasis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.distributions._structure import class_name, marginals
-from otslra.model._terms import LowRankTensor
 from otslra.results._result import LowRankResult
+from otslra.results._tensor import LowRankTensor
 
 
 class TensorApproximationAlgorithm(GreedyRankOneAlgorithm):

@@ -1,11 +1,11 @@
-"""A fitted function on arrays: values, gradient and Hessian."""
+"""The metamodel on arrays: values, gradient and Hessian."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +13,10 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.bases._product import ProductBasis
+from otslra.model._map import OutputMap
 from otslra.model._point import PointEvaluator
-from otslra.model._record import Record
 from otslra.tensor._canonical import CanonicalTensor
-from otslra.tensor._scale import IDENTITY, Scale
+from otslra.tensor._scale import Scale
 from otslra.tensor._terms import Evaluate, Jet
 
 _MEMORY = 2**22  # numbers in a block's basis values or outputs
@@ -27,55 +27,30 @@ _SAFE = 300.0  # no link overflows at a smaller value
 
 
 @dataclass(frozen=True)
-class Metamodel:
-    """Output i is ``offsets[i] + sum_c mixing[i, c] f_c``, or ``offsets[i] + f_i`` without ``mixing``.
-
-    Component c is a basis and ``Terms`` of any format, and ``f_c`` is ``scale(c).to_output`` of their value.
-    """
+class Model:
+    """The metamodel: components, each some ``Terms`` on a basis, and one map from them to the outputs."""
 
     components: tuple[tuple[ProductBasis, Any], ...]
-    mixing: FloatArray | None
-    offsets: FloatArray
+    map: OutputMap
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
-    scales: tuple[Scale, ...] = ()  # empty if all are the identity
 
-    def __post_init__(self) -> None:
-        if self.mixing is not None and not all(scale.is_identity for scale in self.scales):
-            raise ValueError("Principal components of the outputs must be on the identity scale.")
+    def marginal(self, outputs: Sequence[int]) -> Model:
+        """The model of some outputs."""
+        kept, output_map = self.map.marginal(outputs)
+        names = tuple(self.output_names[i] for i in outputs)
+        return Model(tuple(self.components[c] for c in kept), output_map, self.input_names, names)
 
-    def scale(self, component: int) -> Scale:
-        return self.scales[component] if self.scales else IDENTITY
+    def latent(self, component: int, x: FloatArray) -> FloatArray:
+        """One component's terms at the rows of ``x``, before the map."""
+        return self._terms(component, np.ascontiguousarray(x.T))
 
-    @classmethod
-    def of(cls, record: Record) -> Metamodel:
-        components = tuple((each.basis, each.tensor) for each in record.components)
-        mixing = None if record.mixing is None else np.ascontiguousarray(record.mixing)
-        scales = tuple(each.scale for each in record.components)
-        return cls(components, mixing, record.offsets, record.input_names, record.output_names, scales)
-
-    def __reduce__(self) -> tuple[Any, ...]:  # leaves out the cached properties
-        return Metamodel, tuple(getattr(self, field.name) for field in fields(self))
-
-    def marginal(self, outputs: Sequence[int]) -> Metamodel:
-        rows = list(outputs)
-        model = replace(
-            self, offsets=self.offsets[rows], output_names=tuple(self.output_names[i] for i in rows)
-        )
-        if self.mixing is None:
-            components = tuple(self.components[i] for i in rows)
-            return replace(model, components=components, scales=tuple(map(self.scale, rows)))
-        return replace(model, mixing=self.mixing[rows])
-
-    def shares(self, output: int) -> list[tuple[int, float]]:
-        """The components of one output, with their coefficients."""
-        if self.mixing is None:
-            return [(output, 1.0)]
-        return [(int(c), float(self.mixing[output, c])) for c in np.flatnonzero(self.mixing[output])]
-
-    def mix(self, values: FloatArray) -> FloatArray:
-        """From components to outputs along the last axis, offsets left out."""
-        return values if self.mixing is None else values @ self.mixing.T
+    # Former names, until their readers have moved.
+    mixing = property(lambda self: self.map.mixing)
+    offsets = property(lambda self: self.map.offsets)
+    shares = property(lambda self: self.map.shares)
+    mix = property(lambda self: self.map.mix)
+    scale = property(lambda self: self.map.scales.__getitem__)
 
     @cached_property
     def evaluators(self) -> list[Evaluate]:
@@ -84,11 +59,11 @@ class Metamodel:
     @cached_property
     def _block_size(self) -> int:
         functions = max(sum(map(len, basis._constants)) for basis, _ in self.components)
-        return int(np.clip(_MEMORY // max(functions, len(self.offsets)), 16, _BLOCK))
+        return int(np.clip(_MEMORY // max(functions, len(self.output_names)), 16, _BLOCK))
 
     def __call__(self, x: Any, out: FloatArray | None = None) -> FloatArray:
         """The outputs at the rows of a real array of any type and layout, one block at a time."""
-        y = np.empty((len(x), len(self.offsets))) if out is None else out
+        y = np.empty((len(x), len(self.output_names))) if out is None else out
         for start in range(0, len(x), self._block_size):
             block = slice(start, start + self._block_size)
             try:
@@ -100,18 +75,16 @@ class Metamodel:
     def _block(self, columns: FloatArray) -> FloatArray:
         _check_finite(columns.T, "has a NaN or infinite input: mend it or leave it out")
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.column_stack([self._component(c, columns) for c in range(len(self.components))])
-            y = self.mix(values) + self.offsets
+            y = self.map(np.column_stack([self._terms(c, columns) for c in range(len(self.components))]))
         _check_finite(y, _OVERFLOW)
         return y
 
-    def _component(self, index: int, columns: FloatArray) -> FloatArray:
+    def _terms(self, index: int, columns: FloatArray) -> FloatArray:
         basis, evaluator = self.components[index][0], self.evaluators[index]
         values = (
             self._on_group(basis._bases[k]._values, basis._groups[k], columns) for k in evaluator.groups
         )
-        latent, scale = evaluator(values, columns.shape[1]), self.scale(index)
-        return latent if scale.is_identity else scale.to_output(latent)
+        return evaluator(values, columns.shape[1])
 
     def _on_group(
         self, method: Callable[[FloatArray], Any], group: Sequence[int], columns: FloatArray
@@ -128,7 +101,7 @@ class Metamodel:
         pairs = self.components
         if not all(isinstance(t, CanonicalTensor) and len(b._groups) == b._dimension for b, t in pairs):
             return []
-        scales = [None if self.scale(c).is_identity else self.scale(c) for c in range(len(pairs))]
+        scales = [None if scale.is_identity else scale for scale in self.map.scales]
         return [(PointEvaluator(*pair), scale) for pair, scale in zip(pairs, scales, strict=True)]
 
     def _quickly(self, point: FloatArray, gradients: FloatArray | None) -> list[float] | None:
@@ -150,20 +123,20 @@ class Metamodel:
         """The outputs at one point, a contiguous array of doubles."""
         if (values := self._quickly(point, None)) is None:
             return self(point[None])[0].tolist()
-        return (self.mix(np.array(values)) + self.offsets).tolist()
+        return (self.map.mix(np.array(values)) + self.map.offsets).tolist()
 
     def gradient(self, point: FloatArray) -> FloatArray:
         """Of shape (inputs, outputs)."""
         gradients = np.zeros((len(self.components), len(point)))
         if self._quickly(point, gradients):
-            return self.mix(gradients.T)
+            return self.map.mix(gradients.T)
         result = np.empty((len(point), len(self.components)))
         for c, (basis, tensor) in enumerate(self.components):
             jets = self._jets(c, point)
             result[np.concatenate(basis._groups), c] = self._link_derivatives(c, jets)[0] * tensor.gradient(
                 jets
             )
-        return self.mix(result)
+        return self.map.mix(result)
 
     def hessian(self, point: FloatArray) -> FloatArray:
         """Of shape (inputs, inputs, outputs)."""
@@ -176,10 +149,10 @@ class Metamodel:
                 gradient = tensor.gradient(jets)
                 hessian += bend * np.outer(gradient, gradient)
             result[order[:, None], order, c] = hessian
-        return self.mix(result)
+        return self.map.mix(result)
 
     def _link_derivatives(self, index: int, jets: Sequence[Jet]) -> tuple[float, float]:
-        if (scale := self.scale(index)).is_identity:
+        if (scale := self.map.scales[index]).is_identity:
             return 1.0, 0.0
         evaluator = self.evaluators[index]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -199,6 +172,9 @@ class Metamodel:
                 shape = (len(group), len(group), each.getSize())
                 jets.append((each._constant, np.zeros(shape[1:]), np.zeros(shape)))
         return jets
+
+
+Metamodel = Model  # its former name, until its readers have moved
 
 
 def _check_finite(rows: FloatArray, fault: str) -> None:

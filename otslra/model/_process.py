@@ -1,4 +1,4 @@
-"""What a fit knows of its own error. Every statement of uncertainty comes from here."""
+"""The Gaussian process that describes one component's error, on the scale of its terms."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._product import ProductBasis
 from otslra.fitting._calibration import Calibration
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
+from otslra.tensor._canonical import CanonicalTensor
 
 if TYPE_CHECKING:
     from otslra.fitting.kernels._conditioned import Conditioned
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
 #: The most runs that a stored posterior may hold: its first use costs their cube.
 MOST_RUNS = 2000
 _BLOCK = 1024  # points handled at once
+_LOUDEST = 100.0  # a bound on the exponent of the noise, against overflow
+
+#: A component's terms as a function of the rows of an array.
+Latent = Callable[[FloatArray], FloatArray]
 
 
 class Prior(NamedTuple):
@@ -40,7 +45,7 @@ class Site(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Posterior:
+class GaussianProcess:
     """The error of a fitted tensor, as a centred Gaussian process on the tensor's own scale.
 
     Its covariance is the weighted mean of the members' posterior covariances, times the calibration's
@@ -61,9 +66,11 @@ class Posterior:
     unit: float
     found_breaks: bool = False  # whether the fit placed the bases' breaks, each somewhere between two runs
     lost: float = 0.0  # the variance that rounding the tensor has added, over the square of ``unit``
+    #: Its exponential multiplies the noise variance of a new run. It is on the same functions as the priors.
+    noise_shape: CanonicalTensor | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:  # leaves out the cached properties
-        return Posterior, tuple(getattr(self, field.name) for field in fields(self))
+        return GaussianProcess, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def _rotations(self) -> list[FloatArray | None]:
@@ -89,7 +96,14 @@ class Posterior:
         """The variance of what no run can resolve, over the square of ``unit``."""
         return float(np.dot(self._shares, [member.noise for member in self._members])) + self.lost
 
-    def site(self, x: FloatArray, tensor: Callable[[FloatArray], FloatArray]) -> Site:
+    def noise_at(self, x: FloatArray) -> FloatArray:
+        """The same for a new run at each row of ``x``. Beyond the runs it stays as it is at their edge."""
+        if self.noise_shape is None:
+            return np.full(len(x), self.noise)
+        factors = np.exp(np.minimum(self.noise_shape(self._values(self.within(x))), _LOUDEST))
+        return (self.noise - self.lost) * factors + self.lost
+
+    def site(self, x: FloatArray, tensor: Latent) -> Site:
         """``tensor`` gives the fitted function at the rows of an array."""
         values = self._values(x)
         embedded = [member.covariance.embed(values) for member in self._members]
@@ -110,20 +124,19 @@ class Posterior:
             total += share * (between(a.embedded[m], b.embedded[m]) - a.explained[m].T @ b.explained[m])
         return total
 
-    def deviation(self, x: FloatArray, tensor: Callable[[FloatArray], FloatArray]) -> FloatArray:
+    def deviation(self, x: FloatArray, tensor: Latent) -> FloatArray:
         """That of a new run at each row of ``x``, on the tensor's scale."""
-        blocks = [self.variance(self.site(x[i : i + _BLOCK], tensor)) for i in range(0, len(x), _BLOCK)]
-        return self.unit * np.sqrt(np.concatenate([np.empty(0), *blocks]) + self.noise)
+        blocks = (x[i : i + _BLOCK] for i in range(0, len(x), _BLOCK))
+        variances = [self.variance(self.site(each, tensor)) + self.noise_at(each) for each in blocks]
+        return self.unit * np.sqrt(np.concatenate([np.empty(0), *variances]))
 
-    def half_width(
-        self, x: FloatArray, tensor: Callable[[FloatArray], FloatArray], level: float
-    ) -> FloatArray:
+    def half_width(self, x: FloatArray, tensor: Latent, level: float) -> FloatArray:
         """That of the interval for a new run. It spans a jump wherever the point may be on its other side."""
         half = self.calibration.quantile(level) * self.deviation(x, tensor)
         jumps = self._misplaced(x, tensor, lambda wrong: wrong > (1 - level) / 2)
-        return np.maximum(half, jumps + (jumps > 0) * self.unit * np.sqrt(self.noise))
+        return np.maximum(half, jumps + (jumps > 0) * self.unit * np.sqrt(self.noise_at(x)))
 
-    def left_out_deviations(self) -> FloatArray:
+    def leave_one_out_std(self) -> FloatArray:
         """The same at each of the runs ``x``, were it left out."""
         variances = [1 / member.law.inverse.diagonal() for member in self._members]
         return self.unit * np.sqrt(np.dot(self._shares, variances))
@@ -136,16 +149,14 @@ class Posterior:
         nearest[:, nominal] = x[:, nominal]
         return nearest
 
-    def _beyond(self, x: FloatArray, tensor: Callable[[FloatArray], FloatArray]) -> FloatArray:
+    def _beyond(self, x: FloatArray, tensor: Latent) -> FloatArray:
         bends, nearest = np.zeros(len(x)), self.within(x)
         if self.doubt and (outside := (nearest != x).any(axis=1)).any():
             far, edge = x[outside], nearest[outside]
             bends[outside] = tensor(far) - 2 * tensor(edge) + tensor(self.within(2 * edge - far))
         return np.hypot(self.doubt * bends, self._misplaced(x, tensor, np.sqrt)) / self.unit
 
-    def _misplaced(
-        self, x: FloatArray, tensor: Callable[[FloatArray], FloatArray], share: Callable[[FloatArray], Any]
-    ) -> FloatArray:
+    def _misplaced(self, x: FloatArray, tensor: Latent, share: Callable[[FloatArray], Any]) -> FloatArray:
         """A jump lies anywhere in its gap. Gives it times a ``share`` of the chance of the wrong side."""
         deviations = np.zeros(len(x))
         for basis, (k, *_) in zip(self.basis._bases, self.basis._groups, strict=True):
@@ -159,6 +170,9 @@ class Posterior:
                     jumps = np.subtract(*np.split(tensor(sides), 2))
                     deviations[rows] = np.hypot(deviations[rows], jumps * share(wrong))
         return deviations
+
+
+Posterior = GaussianProcess  # its former name, until its readers have moved
 
 
 def box_of(x: FloatArray) -> FloatArray:

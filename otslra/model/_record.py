@@ -1,53 +1,87 @@
-"""What a fit hands to its result."""
+"""What a fit hands to its result: the runs, the model and the posterior."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import openturns as ot
 
 from otslra._utils._types import FloatArray, IntArray
 from otslra.arguments._tables import Columns
-from otslra.model._component import Component
+from otslra.model._component import Component, Path
+from otslra.model._model import Model
+from otslra.model._posterior import Posterior
 
 
 @dataclass(frozen=True)
-class Record:
-    """Everything that a result knows. Output i is ``offsets[i] + sum_c mixing[i, c] components[c]``.
+class Table:
+    """The runs as the user gave them, one per row."""
 
-    Without ``mixing`` output i is ``offsets[i] + components[i]``, and each component has its own basis.
-    With it, the components' bases are all truncations of one basis.
-    """
-
-    algorithm: str  # the class name
-    x: FloatArray  # (runs, inputs), as the user gave them
-    y: FloatArray  # (runs, outputs), with NaN where a run failed for some outputs only; so has held_out
-    weights: FloatArray  # (runs,)
-    input_names: tuple[str, ...]
-    output_names: tuple[str, ...]
-    distribution: ot.Distribution
-    inferred: bool  # whether the distribution was built from the sample
-    components: tuple[Component, ...]
-    mixing: FloatArray | None
-    offsets: FloatArray
-    held_out: FloatArray | None  # (runs, outputs): each run predicted by a fit that did not see it
-    errors: FloatArray | None  # (outputs,): sqrt(1 - Q2) of those predictions
-    columns: Columns | None = None  # the inputs' labels, and how a data frame is matched to them
-    rows: IntArray | None = None  # (runs,): each run's row in the user's samples; None if it is its own
+    x: FloatArray  # (runs, inputs)
+    y: FloatArray  # (runs, outputs), with NaN where a run failed for some outputs only
+    weights: FloatArray
+    columns: Columns  # the inputs' names and labels, and how a data frame is matched to them
+    rows: IntArray  # each run's row in the user's samples
     dropped: tuple[int, ...] = ()  # the user's rows that are not among the runs, as all their outputs failed
-
-    @property
-    def inputs(self) -> Columns:
-        """``columns``, which a record of the first release lacks."""
-        return self.columns or Columns(self.input_names)
-
-    @property
-    def user_rows(self) -> IntArray:
-        """``rows``, never None."""
-        return np.arange(len(self.x)) if self.rows is None else self.rows
 
     @property
     def failed(self) -> list[int]:
         """The user's rows in which some output failed."""
-        return sorted([*self.dropped, *self.user_rows[np.isnan(self.y).any(axis=1)].tolist()])
+        return sorted([*self.dropped, *self.rows[np.isnan(self.y).any(axis=1)].tolist()])
+
+
+@dataclass(frozen=True)
+class Record:
+    """Everything that a result knows. ``training._assembly.assemble`` builds one from a fit."""
+
+    algorithm: str  # the class name
+    runs: Table
+    distribution: ot.Distribution
+    inferred: bool  # whether the distribution was built from the runs
+    model: Model
+    posterior: Posterior
+    paths: tuple[Path, ...]  # how each of the model's components was reached
+    held_out: FloatArray | None  # (runs, outputs): each run predicted by a fit that did not see it
+    errors: FloatArray | None  # (outputs,): sqrt(1 - Q2) of those predictions
+    warnings: tuple[str, ...] = ()  # those of the run
+    notes: tuple[str, ...] = ()  # lines for the summary
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.model.input_names
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.model.output_names
+
+    def marginal(self, outputs: Sequence[int]) -> Record:
+        """The record of some outputs."""
+        rows, posterior = list(outputs), self.posterior.marginal(outputs)
+        return replace(
+            self,
+            runs=replace(self.runs, y=self.runs.y[:, rows]),
+            model=posterior.model,
+            posterior=posterior,
+            paths=tuple(self.paths[c] for c in self.model.map.marginal(rows)[0]),
+            held_out=None if self.held_out is None else self.held_out[:, rows],
+            errors=None if self.errors is None else self.errors[rows],
+        )
+
+    # Former names, until their readers have moved.
+    x = property(lambda self: self.runs.x)
+    y = property(lambda self: self.runs.y)
+    weights = property(lambda self: self.runs.weights)
+    inputs = property(lambda self: self.runs.columns)
+    user_rows = property(lambda self: self.runs.rows)
+    failed = property(lambda self: self.runs.failed)
+    mixing = property(lambda self: self.model.map.mixing)
+    offsets = property(lambda self: self.model.map.offsets)
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        rows = zip(
+            self.model.components, self.paths, self.model.map.scales, self.posterior.processes, strict=True
+        )
+        return tuple(Component(b, t, *path, scale, process) for (b, t), path, scale, process in rows)

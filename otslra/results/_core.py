@@ -8,7 +8,7 @@ from typing import Any
 from otslra._utils._types import FloatArray
 from otslra.arguments._tables import Columns
 from otslra.arguments._values import as_index
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.statistics._by_input import ByInput
 from otslra.statistics._statistics import Statistics
@@ -18,7 +18,10 @@ class ResultCore:
     """A record, and what is derived from it on demand."""
 
     _record: Record
-    _model: Metamodel
+
+    @property
+    def _model(self) -> Model:
+        return self._record.model
 
     @cached_property
     def _statistics(self) -> Statistics:
@@ -31,7 +34,7 @@ class ResultCore:
     @property
     def _reader(self) -> Columns:
         """Turns a data frame of inputs into an array, by its names and labels. Other points pass through."""
-        return self._record.inputs
+        return self._record.runs.columns
 
     def _output(self, index: Any) -> int:
         return as_index(index, "marginalIndex", len(self._record.output_names))

@@ -22,6 +22,7 @@ from otslra.distributions._structure import marginals, support
 from otslra.fitting._data import thinned
 from otslra.model._component import Component
 from otslra.model._record import Record
+from otslra.training._assembly import assemble
 from otslra.training._driver import Driver
 from otslra.training._outputs import measure, principal_components
 from otslra.training._runs import Runs, reachable
@@ -118,11 +119,6 @@ def _with_posteriors(record: Record) -> Record:
     driver = Driver(
         SparseLearner(runs, True, None, record.inferred), runs, [], None, Monitor(None, None, False)
     )
-    return replace(
-        record,
-        x=x,
-        y=y,
-        weights=weights,
-        components=driver.fit_each(measure(y, weights)).components,
-        mixing=None,
-    )
+    fitted, table = driver.fit_each(measure(y, weights)), replace(record.runs, x=x, y=y, weights=weights)
+    about = ("",) * y.shape[1], record.distribution, record.inferred
+    return assemble(record.algorithm, table, *about, fitted.components, None, fitted.offsets)

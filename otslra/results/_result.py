@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import os
 import textwrap
-from dataclasses import replace
 from typing import Any
 
 import openturns as ot
 
+from otslra._pickling import stored
 from otslra.arguments._samples import to_sample
 from otslra.arguments._values import as_index, as_indices
 from otslra.display import _graphs
 from otslra.display._index_graphs import label_levels
 from otslra.display._summary import summary
-from otslra.model._model import Metamodel
 from otslra.model._record import Record
 from otslra.results._deferred import Deferred
 from otslra.results._exports import Exports
@@ -22,9 +21,10 @@ from otslra.results._function import LowRankFunction
 from otslra.results._output_law import OutputLaw
 from otslra.results._structure import Structure
 from otslra.results._uncertainty import Uncertainty
-from otslra.storage import _storage
+from otslra.storage import _pickles, _storage  # noqa: F401 (the first says how a record is pickled)
 
 
+@stored("LowRankResult", lambda self: self._record, lambda kind, record: kind(record))
 class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.MetaModelResult):
     r"""A fitted low-rank metamodel, with its exact moments, its error and its terms.
 
@@ -71,7 +71,6 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
                 "A LowRankResult comes from an algorithm's getResult() or from LowRankResult.Load."
             )
         self._record = record
-        self._model = Metamodel.of(record)
 
     def _build(self) -> ot.MetaModelResult:
         return ot.MetaModelResult(self.getInputSample(), self.getOutputSample(), self.getMetaModel())
@@ -99,15 +98,15 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
 
     def getInputSample(self) -> ot.Sample:
         """Return the inputs of the runs, with codes for labels."""
-        return to_sample(self._record.x, self._record.input_names)
+        return to_sample(self._record.runs.x, self._record.input_names)
 
     def getOutputSample(self) -> ot.Sample:
         """Return the outputs of the runs, with NaN where a run failed for some outputs only."""
-        return to_sample(self._record.y, self._record.output_names)
+        return to_sample(self._record.runs.y, self._record.output_names)
 
     def getFailedRuns(self) -> ot.Indices:
         """Return the rows of the user's samples, from 0, that ``dropFailedRuns`` left out for some output."""
-        return ot.Indices(self._record.failed)
+        return ot.Indices(self._record.runs.failed)
 
     def getLabels(self, inputIndex: int) -> list[str]:
         """Return the labels of a categorical input.
@@ -169,18 +168,7 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
         rows = list(as_indices(indices, "indices", len(record.output_names)))
         if not rows:
             raise ValueError("indices is empty: give at least one output.")
-        shared = record.mixing is not None
-        marginal = replace(
-            record,
-            y=record.y[:, rows],
-            output_names=tuple(record.output_names[i] for i in rows),
-            components=record.components if shared else tuple(record.components[i] for i in rows),
-            mixing=None if record.mixing is None else record.mixing[rows],
-            offsets=record.offsets[rows],
-            held_out=None if record.held_out is None else record.held_out[:, rows],
-            errors=None if record.errors is None else record.errors[rows],
-        )
-        return LowRankResult(marginal)
+        return LowRankResult(record.marginal(rows))
 
     def drawMainEffects(self, marginalIndex: int = 0) -> ot.Graph:
         """Draw the mean output given one input against its quantile level, for the ten leading inputs.
@@ -223,7 +211,7 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
         return LowRankResult(_storage.load(path))
 
     def __repr__(self) -> str:
-        runs, inputs = self._record.x.shape
+        runs, inputs = self._record.runs.x.shape
         outputs = len(self._record.output_names)
         return f"LowRankResult({self._record.algorithm}, runs={runs}, inputs={inputs}, outputs={outputs})"
 
@@ -247,8 +235,5 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
 
     setMetaModel = setInputSample = setOutputSample = _refuse
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LowRankResult, (self._record,)
-
     def __deepcopy__(self, memo: dict[int, Any]) -> LowRankResult:
-        return LowRankResult(self._record)  # nothing ever changes a record
+        return type(self)(self._record)  # nothing ever changes a record

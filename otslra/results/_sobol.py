@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from otslra._pickling import stored
 from otslra._utils._types import FloatArray
 from otslra.arguments._values import as_indices, as_integer
 from otslra.display._index_graphs import explain_sampling, sobol
@@ -29,6 +30,7 @@ _BLOCK_REMEDY = (
 )
 
 
+@stored("LowRankSobolIndices", lambda self: self._result, lambda kind, result: kind(result))
 class LowRankSobolIndices:
     r"""Sobol' indices and Shapley effects of a low-rank metamodel.
 
@@ -375,6 +377,3 @@ class LowRankSobolIndices:
 
     def _repr_html_(self) -> str:
         return self._report().html()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LowRankSobolIndices, (self._result,)

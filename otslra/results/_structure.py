@@ -14,10 +14,11 @@ from otslra.arguments._messages import warn
 from otslra.arguments._values import as_index, as_integer
 from otslra.bases._product import ProductBasis
 from otslra.display import _graphs
-from otslra.model._component import Component
-from otslra.model._terms import LowRankTensor, nonzero_counts, output_tensor
+from otslra.model._component import Path
+from otslra.model._terms import nonzero_counts, output_tensor
 from otslra.results._core import ResultCore
 from otslra.results._function import LowRankFunction
+from otslra.results._tensor import LowRankTensor
 from otslra.statistics._approximation import NOTABLE
 from otslra.statistics._products import scaled_output_as_products
 from otslra.tensor._canonical import CanonicalTensor, Kind
@@ -25,9 +26,9 @@ from otslra.tensor._canonical import CanonicalTensor, Kind
 _NEGLIGIBLE = 1e-6  # a share of the deviation that is never worth a warning
 
 
-def _ranks(component: Component) -> list[int]:
+def _ranks(path: Path) -> list[int]:
     """What each model of the sequence is known by: its number of steps, unless some step skipped a rank."""
-    ranks, steps = [tensor.rank for tensor in component.sequence], range(1, len(component.sequence) + 1)
+    ranks, steps = [tensor.rank for tensor in path.sequence], range(1, len(path.sequence) + 1)
     return ranks if all(a < b for a, b in pairwise([0, *ranks])) else list(steps)
 
 
@@ -55,8 +56,8 @@ class Structure(ResultCore):
         marginalIndex : int
             The output.
         """
-        shares = self._model.shares(self._output(marginalIndex))
-        reasons = dict.fromkeys(self._record.components[c].stop_reason for c, _ in shares)
+        shares = self._model.map.shares(self._output(marginalIndex))
+        reasons = dict.fromkeys(self._record.paths[c].stop_reason for c, _ in shares)
         return "; ".join(reasons) or "the output is constant"
 
     def getRank(self, marginalIndex: int = 0) -> int:
@@ -67,8 +68,8 @@ class Structure(ResultCore):
         marginalIndex : int
             The output.
         """
-        shares = self._model.shares(self._output(marginalIndex))
-        return sum(self._record.components[c].tensor.rank for c, _ in shares)
+        shares = self._model.map.shares(self._output(marginalIndex))
+        return sum(self._model.components[c][1].rank for c, _ in shares)
 
     def getTensor(self, marginalIndex: int = 0) -> LowRankTensor:
         """Return the metamodel's terms, with their weights, coefficients and bases.
@@ -95,7 +96,7 @@ class Structure(ResultCore):
         own = NOTABLE if self._record.errors is None else self._record.errors[output]
         if error > max(min(NOTABLE, own), _NEGLIGIBLE):
             warn(
-                f"{self._record.output_names[output]} was fitted on the {self._model.scale(output).kind} "
+                f"{self._record.output_names[output]} was fitted on the {self.getOutputScale(output)} "
                 f"scale, and these terms differ from its metamodel by {error:.2g} of its standard deviation. "
                 "getScaledTensor() gives the exact terms, on that scale."
             )
@@ -111,8 +112,7 @@ class Structure(ResultCore):
         marginalIndex : int
             The output.
         """
-        output = self._output(marginalIndex)
-        return self._model.scale(output).kind if self._record.mixing is None else "identity"
+        return self._model.map.scale_of(self._output(marginalIndex)).kind
 
     def getScaledTensor(self, marginalIndex: int = 0) -> LowRankTensor:
         """Return the terms on the scale of the fit: those of :meth:`getTensor` if it is the identity.
@@ -152,14 +152,14 @@ class Structure(ResultCore):
         nonzero, sizes = nonzero_counts(self._tensor(marginalIndex)[1])
         return ot.Point((nonzero / np.maximum(sizes, 1)).tolist())
 
-    def _component(self, index: Any) -> Component:
+    def _path(self, index: Any) -> Path:
         output = self._output(index)
-        if self._record.mixing is not None:
+        if self._model.map.is_mixed:
             raise RuntimeError(
                 "These outputs were fitted through their principal components, so none has a sequence of "
                 "ranks of its own. Fit this output alone to get one."
             )
-        return self._record.components[output]
+        return self._record.paths[output]
 
     def getErrorHistory(self, marginalIndex: int = 0) -> ot.Point:
         """Return the cross-validation errors of :math:`u_1, ..., u_M`; none if the folds were skipped.
@@ -169,7 +169,7 @@ class Structure(ResultCore):
         marginalIndex : int
             The output.
         """
-        return ot.Point(self._component(marginalIndex).error_history.tolist())
+        return ot.Point(self._path(marginalIndex).error_history.tolist())
 
     def getMetaModelAtRank(self, rank: int, marginalIndex: int = 0) -> ot.Function:
         """Return :math:`u_m`, one output's model after ``rank`` greedy steps.
@@ -190,19 +190,19 @@ class Structure(ResultCore):
         :class:`SparseLowRankAlgorithm` may add several products in one step. For a rank that it skipped, this
         is its last model of a lower rank, or else the largest products of its first model.
         """
-        component, rank = self._component(marginalIndex), as_integer(rank, "rank")
-        ranks = _ranks(component)
-        if rank == component.tensor.rank and rank not in ranks:
-            tensor = component.tensor
+        path, rank = self._path(marginalIndex), as_integer(rank, "rank")
+        ranks, model = _ranks(path), self._model.marginal([marginalIndex])
+        ((basis, final),) = model.components
+        if rank == final.rank and rank not in ranks:
+            tensor = final
         elif not 1 <= rank <= max(ranks, default=0):
             built = f"ranks 1 to {ranks[-1]}" if ranks else "no product term"
             raise IndexError(f"rank is out of range: got {rank}, but the fit built {built}.")
         elif rank >= ranks[0]:
-            tensor = component.sequence[bisect_right(ranks, rank) - 1]
+            tensor = path.sequence[bisect_right(ranks, rank) - 1]
         else:
-            tensor = _largest_products(component.sequence[0], rank)
-        model = self._model.marginal([marginalIndex])
-        return LowRankFunction(replace(model, components=((component.basis, tensor),)), self._reader)
+            tensor = _largest_products(path.sequence[0], rank)
+        return LowRankFunction(replace(model, components=((basis, tensor),)), self._reader)
 
     def drawErrorHistory(self, marginalIndex: int = 0) -> ot.Graph:
         """Draw the cross-validation error against the rank, with that of the final model.
@@ -213,10 +213,8 @@ class Structure(ResultCore):
             The output.
         """
         i, errors = self._output(marginalIndex), self._validated()[1]
-        component = self._component(i)
-        return _graphs.history(
-            _ranks(component), component.error_history, errors[i], self._record.output_names[i]
-        )
+        path = self._path(i)
+        return _graphs.history(_ranks(path), path.error_history, errors[i], self._record.output_names[i])
 
     def drawFactors(self, term: int = 0, marginalIndex: int = 0) -> ot.Graph:
         """Draw the factors of one term of :meth:`getScaledTensor`, each against its input's quantile level.

@@ -12,6 +12,7 @@ from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array, to_sample
 from otslra.arguments._values import as_real
 from otslra.display._validation import validation
+from otslra.model._posterior import Posterior
 from otslra.results._core import ResultCore
 from otslra.statistics._errors import Errors
 from otslra.statistics._intervals import moment_margins
@@ -29,20 +30,21 @@ class Uncertainty(ResultCore):
 
     @cached_property
     def _errors(self) -> Errors:
-        return Errors(self._record, self._model)
+        return Errors(self._record.posterior, self._record.distribution)
 
     @cached_property
     def _projections(self) -> Projections:
-        return Projections(self._record, self._model, self._posterior())
+        self._posterior()
+        return Projections(self._record, self._model, self._errors)
 
-    def _posterior(self) -> Errors:
+    def _posterior(self) -> Posterior:
         if not self._errors.available:
             raise RuntimeError(
                 "This result has no posterior: it was stored by an earlier release of otslra, or its fit was "
                 "stopped before it began. Fit its runs again: otslra.SparseLowRankAlgorithm("
                 "result.getInputSample(), result.getOutputSample(), result.getDistribution())."
             )
-        return self._errors
+        return self._record.posterior
 
     def _points(self, sample: Any) -> FloatArray:
         x = as_array(self._reader(sample), "sample", len(self._record.input_names))
@@ -55,7 +57,8 @@ class Uncertainty(ResultCore):
         It is the posterior's error, calibrated on the held-out runs. Unlike :meth:`getCrossValidationError`
         it counts the regions that no run reached, such as the tails. See :doc:`/uncertainty`.
         """
-        return ot.Point(self._posterior().relative.tolist())
+        self._posterior()
+        return ot.Point(self._errors.relative.tolist())
 
     def computePredictionVariance(self, sample: Any) -> ot.Sample:
         """Return the variance of a new run about the metamodel, noise included.
@@ -70,7 +73,7 @@ class Uncertainty(ResultCore):
         variance : :class:`openturns.Sample`
             One row per point and one column per output.
         """
-        return to_sample(self._posterior().deviation(self._points(sample)) ** 2, self._record.output_names)
+        return to_sample(self._posterior().std(self._points(sample)) ** 2, self._record.output_names)
 
     def computePredictionInterval(
         self, sample: Any, confidenceLevel: float = 0.95
@@ -176,8 +179,8 @@ class Uncertainty(ResultCore):
             The output.
         """
         i, (held_out, errors), record = self._output(marginalIndex), self._validated(), self._record
-        rows = np.isfinite(record.y[:, i])
+        rows = np.isfinite(record.runs.y[:, i])
         band = None
         if self._errors.available:
-            band = self._errors.held_out_interval(i, record.x[rows], held_out[rows, i])
-        return validation(record.y[rows, i], held_out[rows, i], band, errors[i], record.output_names[i])
+            band = record.posterior.held_out_interval(i, record.runs.x[rows], held_out[rows, i])
+        return validation(record.runs.y[rows, i], held_out[rows, i], band, errors[i], record.output_names[i])

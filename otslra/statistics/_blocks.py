@@ -17,7 +17,7 @@ from otslra.bases._product import ProductBasis
 from otslra.distributions._cubature import integration_rule
 from otslra.distributions._rules import block_rule
 from otslra.distributions._structure import independent_blocks
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.statistics._axes import smaller_rule
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._centred import (
@@ -39,7 +39,7 @@ _UNREACHED = 1e-40  # a weight that nothing below a train's ceiling can make up 
 class Blocks:
     """The finest partition of the inputs that cuts neither a block of the copula nor a group of a basis."""
 
-    def __init__(self, model: Metamodel, distribution: ot.Distribution) -> None:
+    def __init__(self, model: Model, distribution: ot.Distribution) -> None:
         self._model, self._distribution = model, distribution
         self._groups = model.components[0][0]._groups
         self._dependent = [block for block in independent_blocks(distribution) if len(block) > 1]

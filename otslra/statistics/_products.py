@@ -27,7 +27,7 @@ def scaled_output_as_products(
     order = np.argsort([axis.groups[0] for axis in held.axes]).tolist()
     basis = held.basis(fitted, order, range(len(model.input_names)))
     tensors = [replace(tensor.scaled(held.unit), factors=tuple(tensor.factors[a] for a in order))]
-    if constant := held.origin + model.offsets[output]:
+    if constant := held.origin + model.map.offsets[output]:
         tensors.append(constant_tensor(constant, basis._constants))
     error = math.hypot(held.doubt, lost * abs(held.unit) / deviation) if deviation else 0.0
     return basis, concatenate(tensors), error

@@ -9,7 +9,7 @@ import numpy as np
 
 from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import FloatArray
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.statistics._errors import PROBES, Errors, norm
 
@@ -26,27 +26,19 @@ class _Part(NamedTuple):
 
 
 class Projections:
-    def __init__(self, record: Record, model: Metamodel, errors: Errors) -> None:
+    def __init__(self, record: Record, model: Model, errors: Errors) -> None:
         self._record, self._model, self._errors = record, model, errors
         self._indices: dict[int, FloatArray] = {}
 
     @cached_property
     def _parts(self) -> list[_Part | None]:
-        parts: list[_Part | None] = []
-        for component in self._record.components:
-            if posterior := component.posterior:
-                site, _, gains = self._errors.at_probes(component)
-                size, beyond = max(float(gains.max()), 1e-300), norm(gains * site.beyond)
-                inner = site._replace(beyond=np.zeros(len(gains)))
-                parts.append(
-                    _Part(
-                        size,
-                        posterior.covariance(inner, inner) * np.outer(gains / size, gains / size),
-                        beyond,
-                    )
-                )
-            else:
-                parts.append(None)
+        parts: list[_Part | None] = [None] * len(self._model.components)
+        x, weights = self._errors.probes
+        for c, process, site, gains, _ in self._record.posterior.sources(x):
+            gains = gains * np.sqrt(weights)
+            size, inner = max(float(gains.max()), 1e-300), site._replace(beyond=np.zeros(len(gains)))
+            covariance = process.covariance(inner, inner) * np.outer(gains / size, gains / size)
+            parts[c] = _Part(size, covariance, norm(gains * site.beyond))
         return parts
 
     def along(self, output: int, functions: FloatArray | None) -> FloatArray:
@@ -56,7 +48,8 @@ class Projections:
         """
         weights, errors = self._errors.probes[1], self._errors
         total = np.full(
-            1 if functions is None else len(functions), errors.left_out[output] / np.sqrt(len(self._record.x))
+            1 if functions is None else len(functions),
+            errors.posterior.truncation_std[output] / np.sqrt(len(self._record.x)),
         )
         with one_blas_thread():
             for c, share in self._model.shares(output):

@@ -14,7 +14,7 @@ from otslra.bases._tame import has_tail
 from otslra.distributions._cubature import sobol_scores
 from otslra.distributions._normal_space import NormalSpace
 from otslra.distributions._structure import marginals
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.training._outputs import measure
 
 _TILT = 3.0  # the variance added to the normal scores of the inputs that have tails, in all
@@ -27,7 +27,7 @@ _RARE_POINTS = 2**16
 class Shape:
     """All its samples are the same at each call, and leave the user's random stream alone."""
 
-    def __init__(self, model: Metamodel, distribution: ot.Distribution) -> None:
+    def __init__(self, model: Model, distribution: ot.Distribution) -> None:
         self._model, self._space = model, NormalSpace(distribution)
 
     def _values(self) -> Iterator[tuple[FloatArray, FloatArray]]:
@@ -36,7 +36,7 @@ class Shape:
         variance, u = 1 + _TILT / max(tails.sum(), 1), sobol_scores(len(tails))[0]
         logarithms = (1 - variance) / 2 * np.sum(u[:, tails] ** 2, axis=1)
         x, weights = self._space(u * np.where(tails, variance**0.5, 1.0)), np.exp(logarithms)
-        outputs = range(len(self._model.offsets))
+        outputs = range(len(self._model.output_names))
         for start in outputs[::_OUTPUTS]:
             yield self._model.marginal(outputs[start : start + _OUTPUTS])(x), weights / weights.sum()
 

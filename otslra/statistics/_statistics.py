@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.arguments._messages import warn
 from otslra.bases._product import ProductBasis
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.statistics._approximation import NOTABLE, Approximation, approximate
 from otslra.statistics._blocks import Blocks
 from otslra.tensor import _anova
@@ -35,7 +36,7 @@ Quantity = Callable[..., FloatArray]
 
 
 class Statistics:
-    def __init__(self, model: Metamodel, distribution: ot.Distribution) -> None:
+    def __init__(self, model: Model, distribution: ot.Distribution) -> None:
         self.model = model
         self.blocks = Blocks(model, distribution)
         self._everything = tuple(range(len(self.blocks)))
@@ -45,7 +46,8 @@ class Statistics:
         self._trains: dict[tuple[int, frozenset[int]], Approximation] = {}
 
     def is_scaled(self, output: int) -> bool:
-        return self.model.mixing is None and not self.model.scale(output).is_identity
+        """Whether an output's statistics come from a train."""
+        return not self.model.map.scale_of(output).is_identity
 
     def approximation_error(self, output: int) -> float:
         """How far the function whose statistics are given is from the output, over its deviation.
@@ -60,9 +62,9 @@ class Statistics:
         if key not in self._trains:
             basis, tensor = self.model.components[output]
             held = self._trains[key] = approximate(
-                self.blocks, basis, tensor, self.model.scale(output), key[1]
+                self.blocks, basis, tensor, self.model.map.scales[output], key[1]
             )
-            name, kind = self.model.output_names[output], self.model.scale(output).kind
+            name, kind = self.model.output_names[output], self.model.map.scales[output].kind
             remedy = "Sample the metamodel to check them, or fit on the identity scale."
             if held.ceiling is not None:
                 warn(
@@ -82,56 +84,43 @@ class Statistics:
     @cached_property
     def mean(self) -> FloatArray:
         means = [self._component_mean(c) for c in range(len(self.model.components))]
-        return self.model.mix(np.array(means)) + self.model.offsets
+        return self.model.map.mix(np.array(means)) + self.model.map.offsets
 
     def _component_mean(self, component: int) -> float:
-        if self.model.scale(component).is_identity:
+        if self.model.map.scales[component].is_identity:
             return math.fsum(np.concatenate(self._integrated_weights(component, self._everything)).real)
         held = self.train(component)
         return held.origin + held.unit * held.centred.mean
 
     @cached_property
     def deviation(self) -> FloatArray:
-        return np.array([self.deviation_of(i) for i in range(len(self.model.offsets))])
+        return np.array([self.deviation_of(i) for i in range(len(self.model.output_names))])
 
     def deviation_of(self, output: int) -> float:
-        return self._scale(output) * math.sqrt(self._variance(output))
+        return self._shares(output)[1] * math.sqrt(self._variance(output))
 
     @cached_property
     def component_deviations(self) -> FloatArray:
-        if self.model.mixing is None:
-            return self.deviation
-        pairs = [self._pair(c, c) for c in range(len(self.model.components))]
-        variances = [_anova.closed(pair, self._everything)[0] for pair in pairs]
-        return np.sqrt(np.maximum(variances, 0.0)) * [pair.left.scale for pair in pairs]
+        every = range(len(self.model.components))
+        variances = [self._forms((c,), _anova.closed, self._everything).item() for c in every]
+        return np.sqrt(np.maximum(variances, 0.0)) * [self._unit(c) for c in every]
 
     @cached_property
     def covariance(self) -> FloatArray:
-        if self.model.mixing is not None:
-            scales, shares = self._mixing
-            forms = self._forms(_anova.closed, self._everything)[0]
-            result = np.outer(scales, scales) * (shares @ forms @ shares.T)
-        else:
-            result = np.zeros((len(self.deviation),) * 2)
-            for a, b in combinations(np.flatnonzero(self.deviation).tolist(), 2):
-                result[a, b] = self._covariance(a, b)
-        upper = np.triu(result, 1)
+        varying = np.flatnonzero(self.component_deviations).tolist()
+        forms = (
+            self._forms(tuple(varying), _anova.closed, self._everything) if varying else np.zeros((1, 0, 0))
+        )
+        shares = self.model.map.matrix[:, varying] * [self._unit(c) for c in varying]
+        upper = np.triu(shares @ forms[0] @ shares.T, 1)
         return upper + upper.T + np.diag(self.deviation**2)
-
-    def _covariance(self, a: int, b: int) -> float:
-        a, b = (b, a) if self.is_scaled(b) else (a, b)
-        if self.is_scaled(b):
-            return self.train(a).covariance(self.train(b))
-        if self.is_scaled(a):
-            return self.train(a).covariance_with(*self.model.components[b])
-        return self._scale(a) * self._scale(b) * _anova.closed(self._pair(a, b), self._everything)[0]
 
     def sweep_cost(self, output: int) -> float:
         """What one block costs in a part of variance, in pairs of canonical terms."""
         if self.is_scaled(output):
             cores = self.train(output).train.cores
             return float(np.mean([core.size * len(core) for core in cores])) / _PAIR_COST
-        tensors = (self.model.components[c][1] for c, _ in self.model.shares(output))
+        tensors = (self.model.components[c][1] for c, _ in self.model.map.shares(output))
         return sum(len(part.weights) for tensor in tensors for part in parts(tensor)) ** 2
 
     def indices(self, output: int, quantity: Quantity, *arguments: Any) -> FloatArray:
@@ -139,21 +128,20 @@ class Statistics:
         values, variance = self._parts(output, quantity, *arguments), self._variance(output)
         return np.clip(values / variance, 0.0, 1.0) if variance > 0 else np.zeros(len(values))
 
-    def conditional(self, inputs: Sequence[int], blocks: Sequence[int]) -> Metamodel:
+    def conditional(self, inputs: Sequence[int], blocks: Sequence[int]) -> Model:
         """The mean given some inputs, in that order, which make up ``blocks``."""
-        components, scales, offsets = [], [], self.model.offsets.copy()
+        components, scales, offsets = [], [], self.model.map.offsets.copy()
         for c in range(len(self.model.components)):
-            if self.model.scale(c).is_identity or len(blocks) == len(self.blocks):
+            if self.model.map.scales[c].is_identity or len(blocks) == len(self.blocks):
                 components.append(self._conditional_products(c, inputs, blocks))
-                scales.append(self.model.scale(c))
+                scales.append(self.model.map.scales[c])
             else:
                 components.append(self._conditional_train(c, inputs, blocks))
                 scales.append(IDENTITY)
-                offsets[c] += self.model.scale(c).origin
+                offsets[c] += self.model.map.scales[c].origin
         names = tuple(self.model.input_names[i] for i in inputs)
-        return Metamodel(
-            tuple(components), self.model.mixing, offsets, names, self.model.output_names, tuple(scales)
-        )
+        output_map = replace(self.model.map, scales=tuple(scales), offsets=offsets)
+        return Model(tuple(components), output_map, names, self.model.output_names)
 
     def _conditional_products(
         self, c: int, inputs: Sequence[int], blocks: Sequence[int]
@@ -186,41 +174,48 @@ class Statistics:
     def _variance(self, output: int) -> float:
         return max(float(self._parts(output, _anova.closed, self._everything)[0]), 0.0)
 
-    def _scale(self, output: int) -> float:
-        """Parts of variance are kept divided by the square of this."""
-        if self.is_scaled(output):
-            return abs(self.train(output).unit)
-        return self._pair(output, output).left.scale if self.model.mixing is None else self._mixing[0][output]
+    def _unit(self, component: int) -> float:
+        """A component's parts of variance are kept divided by the square of this."""
+        if self.model.map.scales[component].is_identity:
+            return self._pair(component, component).left.scale
+        return abs(self.train(component).unit)
+
+    def _shares(self, output: int) -> tuple[tuple[int, ...], float, FloatArray]:
+        """An output's components, its own unit, and its shares of them in those units."""
+        components, own = self.model.map.marginal([output])
+        shares = own.matrix[0] * [self._unit(c) for c in components]
+        unit = float(np.abs(shares).max())
+        return tuple(components), unit, shares / (unit or 1.0)
 
     def _parts(self, output: int, quantity: Quantity, *arguments: Any) -> FloatArray:
-        if self.model.mixing is not None:
-            shares = self._mixing[1][output]
-            return self._forms(quantity, *arguments) @ shares @ shares
-        key = (output, quantity, *arguments)
-        if key not in self._known:
-            function = self.train(output).centred if self.is_scaled(output) else self._pair(output, output)
-            self._known[key] = quantity(function, *arguments)
+        components, _, shares = self._shares(output)
+        return self._forms(components, quantity, *arguments) @ shares @ shares
+
+    def _forms(self, components: tuple[int, ...], quantity: Quantity, *arguments: Any) -> FloatArray:
+        """A quantity for every two components, along the last two axes. It serves all that mix them."""
+        if (key := (components, quantity, *arguments)) not in self._known:
+            if len(components) == 1:
+                (c,) = components
+                own = self._pair(c, c) if self.model.map.scales[c].is_identity else self.train(c).centred
+                self._known[key] = quantity(own, *arguments)[:, None, None]
+            else:
+                forms = {(c, c): self._forms((c,), quantity, *arguments)[:, 0, 0] for c in components}
+                for a, b in combinations(components, 2):
+                    forms[a, b] = forms[b, a] = self._between(a, b, quantity, *arguments)
+                self._known[key] = np.array([[forms[a, b] for b in components] for a in components]).T
         return self._known[key]
 
-    @cached_property
-    def _mixing(self) -> tuple[FloatArray, FloatArray]:
-        """Each output's scale, and its shares of the scaled components."""
-        assert self.model.mixing is not None
-        shares = self.model.mixing * [self._pair(c, c).left.scale for c in range(len(self.model.components))]
-        scales = np.abs(shares).max(axis=1)
-        return scales, shares / np.where(scales > 0, scales, 1.0)[:, None]
-
-    def _forms(self, quantity: Quantity, *arguments: Any) -> FloatArray:
-        """A quantity for every two components, along the last two axes: it then serves every output."""
-        key = (quantity, *arguments)
-        if key not in self._known:
-            every = range(len(self.model.components))
-            upper = {
-                (a, b): quantity(self._pair(a, b), *arguments)
-                for a, b in combinations_with_replacement(every, 2)
-            }
-            self._known[key] = np.array([[upper[min(a, b), max(a, b)] for b in every] for a in every]).T
-        return self._known[key]
+    def _between(self, a: int, b: int, quantity: Quantity, *arguments: Any) -> FloatArray:
+        """A quantity for two components. No output mixes a train, so only its covariances are asked for."""
+        linear = [self.model.map.scales[c].is_identity for c in (a, b)]
+        if all(linear):
+            return quantity(self._pair(a, b), *arguments)
+        a, b = (b, a) if linear[0] else (a, b)
+        held = self.train(a)
+        value = (
+            held.covariance_with(*self.model.components[b]) if any(linear) else held.covariance(self.train(b))
+        )
+        return np.array([value / self._unit(a) / self._unit(b)])
 
     def _pair(self, a: int, b: int) -> Pair:
         if a != b:
@@ -235,11 +230,9 @@ class Statistics:
     @cached_property
     def _risks(self) -> FloatArray:
         """How much each component amplifies rounding in a covariance, for the output it matters most to."""
-        shares = 1.0
         deviations = self.component_deviations
-        if self.model.mixing is not None:
-            sizes = np.abs(self.model.mixing) * deviations
-            shares = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
+        sizes = np.abs(self.model.map.matrix) * deviations
+        shares = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
         return shares * np.sqrt([self._losses.get(c, 1.0) for c in range(len(deviations))])
 
     def _centred(self, components: Sequence[int]) -> list[Centred]:

@@ -25,7 +25,7 @@ from otslra.storage._stored_distributions import xml_of
 from otslra.storage._tree import FAULTS, Branch, Refusal, last_read
 from otslra.storage._trial import try_reading
 
-FORMAT, VERSION = "otslra.LowRankResult", 2
+FORMAT, VERSION = "otslra.LowRankResult", 3
 _TREE, _NUMBERS = "result.json", "numbers.npy"
 _TREE_SHARE = 16  # parsed JSON takes about this many times its size
 _MOST_AXES = 8
@@ -58,8 +58,7 @@ def damaged(path: str, cause: object) -> ValueError:
     )
 
 
-def write(path: str, tree: dict[str, Any]) -> None:
-    """Write beside ``path``, then rename: a reader finds the old file or the new one, never half of one."""
+def _write(file: BinaryIO, tree: dict[str, Any]) -> None:
     arrays: list[FloatArray] = [np.empty(0)]
     ends = [0]
 
@@ -69,6 +68,38 @@ def write(path: str, tree: dict[str, Any]) -> None:
         return {"start": ends[-2], "shape": list(np.shape(array))}
 
     text = json.dumps({"format": FORMAT, "version": VERSION, **tree}, default=reference, allow_nan=False)
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_TREE), text, zipfile.ZIP_DEFLATED)
+        member = zipfile.ZipInfo(_NUMBERS)
+        member.compress_type = zipfile.ZIP_DEFLATED
+        with archive.open(member, "w", force_zip64=ends[-1] > 2**27) as stream:
+            np.lib.format.write_array(stream, np.concatenate(arrays).astype("<f8", copy=False), (1, 0))
+
+
+def pack(tree: dict[str, Any]) -> bytes:
+    """The bytes of the file that would hold this tree."""
+    _write(stream := io.BytesIO(), tree)
+    return stream.getvalue()
+
+
+def unpack(data: bytes) -> dict[str, Any]:
+    """The tree that was packed. It comes from a pickle, which is trusted, so no limit is put on it."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        tree = json.loads(archive.read(_TREE))
+        _check_version("This pickle", tree["version"])
+        return cast(Branch, _Numbers(archive.read(_NUMBERS)).resolve(tree, ""))
+
+
+def _check_version(source: str, version: Any) -> None:
+    if isinstance(version, int) and version > VERSION:
+        raise ValueError(
+            f"{source} has format version {version}, newer than version {VERSION}, which this release "
+            "of otslra reads. Upgrade otslra."
+        )
+
+
+def write(path: str, tree: dict[str, Any]) -> None:
+    """Write beside ``path``, then rename: a reader finds the old file or the new one, never half of one."""
     target = os.path.realpath(path)
     temporary = os.path.join(os.path.dirname(target), f".otslra-{uuid.uuid4().hex}.tmp")
     try:
@@ -76,14 +107,7 @@ def write(path: str, tree: dict[str, Any]) -> None:
             fault = errno.EISDIR if os.path.isdir(path) else errno.EINVAL
             raise OSError(fault, "a folder, a pipe or a device has this name; give that of a regular file")
         with open(temporary, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(_TREE), text, zipfile.ZIP_DEFLATED)
-                member = zipfile.ZipInfo(_NUMBERS)
-                member.compress_type = zipfile.ZIP_DEFLATED
-                with archive.open(member, "w", force_zip64=ends[-1] > 2**27) as stream:
-                    np.lib.format.write_array(
-                        stream, np.concatenate(arrays).astype("<f8", copy=False), (1, 0)
-                    )
+            _write(file, tree)
             file.flush()
             os.fsync(file.fileno())
         if os.path.isfile(target):
@@ -115,11 +139,7 @@ def read(path: str) -> dict[str, Any]:
         raise damaged(path, f"{_TREE} cannot be parsed: {error}") from None
     if not isinstance(tree, dict) or tree.get("format") != FORMAT:
         raise _foreign(path)
-    if isinstance(version := tree.get("version"), int) and version > VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, newer than version {VERSION}, which this release "
-            "of otslra reads. Upgrade otslra."
-        )
+    _check_version(path, version := tree.get("version"))
     if numbers is None:
         raise _corrupt(path, KeyError(_NUMBERS))
     try:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from otslra.arguments._tables import Columns
-from otslra.model._record import Record
+from otslra.model._record import Record, Table
 from otslra.storage import _archive
 from otslra.storage._stored_components import build_components, describe_components
 from otslra.storage._stored_distributions import build_law, describe_law
 from otslra.storage._tree import Tree, listed, require, shaped, typed
+from otslra.training._assembly import assemble
 from otslra.training._checks import columns_under
 
 
@@ -25,44 +27,49 @@ def _as_path(path: Any) -> str:
 
 def save(record: Record, path: Any) -> None:
     path = _as_path(path)
-    tree = {
+    _archive.write(path, {**describe_record(record), "distribution": describe_law(record.distribution)})
+
+
+def describe_record(record: Record) -> Tree:
+    """All but its distribution."""
+    runs = record.runs
+    return {
         "algorithm": record.algorithm,
         "input_names": record.input_names,
         "output_names": record.output_names,
-        "x": record.x,
-        "y": record.y,
-        "weights": record.weights,
-        "distribution": describe_law(record.distribution),
+        "x": runs.x,
+        "y": runs.y,
+        "weights": runs.weights,
         "inferred": bool(record.inferred),
-        **describe_components(record.components),
-        "mixing": record.mixing,
-        "offsets": record.offsets,
+        **describe_components(record),
+        "mixing": record.model.map.mixing,
+        "offsets": record.model.map.offsets,
         "held_out": record.held_out,
         "errors": record.errors,
-        "labels": [record.inputs.labels.get(k, ()) for k in range(len(record.input_names))],
-        "categorical": record.inputs.categorical,
-        "named": record.inputs.named,
-        "rows": record.user_rows,
-        "dropped": record.dropped,
+        "labels": [runs.columns.labels.get(k, ()) for k in range(len(record.input_names))],
+        "categorical": runs.columns.categorical,
+        "named": runs.columns.named,
+        "rows": runs.rows,
+        "dropped": runs.dropped,
+        "warnings": record.warnings,
+        "notes": record.notes,
     }
-    _archive.write(path, tree)
 
 
 def load(path: Any) -> Record:
     path = _as_path(path)
     tree = _archive.read(path)
     try:
-        return _build_record(tree)
+        return build_record(tree, build_law(tree["distribution"]))
     except _archive.FAULTS as error:
         raise _archive.damaged(path, error) from None
 
 
-def _build_record(tree: Tree) -> Record:
+def build_record(tree: Tree, distribution: ot.Distribution) -> Record:
     input_names, output_names = listed(tree, "input_names", str), listed(tree, "output_names", str)
     x, outputs = shaped(tree, "x", None, len(input_names)), len(output_names)
     weights = shaped(tree, "weights", len(x))
     require(x.size and outputs and (weights >= 0).all() and weights.any(), "weights")
-    distribution = build_law(tree["distribution"])
     require(distribution.getDimension() == len(input_names), "distribution")
     components = build_components(tree, distribution)
     mixing = None if tree["mixing"] is None else shaped(tree, "mixing", outputs, len(components))
@@ -70,41 +77,40 @@ def _build_record(tree: Tree) -> Record:
     y = shaped(tree, "y", len(x), outputs, finite=False)
     require(not np.isinf(y).any() and not np.isnan(y).all(axis=0).any(), "y")
     validated = tree["errors"] is not None
-    return Record(
-        algorithm=typed(tree, "algorithm", str),
-        x=x,
-        y=y,
-        weights=weights,
-        input_names=input_names,
-        output_names=output_names,
-        distribution=distribution,
-        inferred=typed(tree, "inferred", bool),
-        components=components,
-        mixing=mixing,
-        offsets=shaped(tree, "offsets", outputs),
+    runs = Table(x, y, weights, Columns(input_names), np.arange(len(x)))
+    record = assemble(
+        typed(tree, "algorithm", str),
+        _table(tree, runs, distribution) if "labels" in tree else runs,
+        output_names,
+        distribution,
+        typed(tree, "inferred", bool),
+        components,
+        mixing,
+        shaped(tree, "offsets", outputs),
         held_out=shaped(tree, "held_out", len(x), outputs, finite=False) if validated else None,
         errors=shaped(tree, "errors", outputs, finite=False) if validated else None,
-        **(_table(tree, Columns(input_names), distribution, len(x)) if "labels" in tree else {}),
     )
+    if "warnings" not in tree:  # versions 1 and 2
+        return record
+    return replace(record, warnings=listed(tree, "warnings", str), notes=listed(tree, "notes", str))
 
 
-def _table(tree: Tree, columns: Columns, distribution: ot.Distribution, size: int) -> dict[str, Any]:
+def _table(tree: Tree, runs: Table, distribution: ot.Distribution) -> Table:
     """What ties the runs to the user's table. Version 1 has none of it."""
     labels, categorical = listed(tree, "labels", list), listed(tree, "categorical", int)
     require(
-        len(labels) == len(columns.names) and all(type(t) is str for own in labels for t in own), "labels"
+        len(labels) == len(runs.columns.names) and all(type(t) is str for own in labels for t in own),
+        "labels",
     )
     require(all(0 <= k < len(labels) for k in categorical), "categorical")
     columns = Columns(
-        columns.names,
+        runs.columns.names,
         {k: tuple(own) for k, own in enumerate(labels) if own},
         categorical,
         typed(tree, "named", bool),
     )
-    rows, dropped = shaped(tree, "rows", size), listed(tree, "dropped", int)
+    rows, dropped = shaped(tree, "rows", len(runs.x)), listed(tree, "dropped", int)
     require(((rows >= 0) & (rows < 2**53)).all() and all(0 <= row < 2**53 for row in dropped), "rows")
-    return {
-        "columns": columns_under(columns, distribution),
-        "rows": rows.astype(np.int64),
-        "dropped": dropped,
-    }
+    return replace(
+        runs, columns=columns_under(columns, distribution), rows=rows.astype(np.int64), dropped=dropped
+    )

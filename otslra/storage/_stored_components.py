@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,15 @@ from otslra.bases._state import basis_from_state
 from otslra.fitting._calibration import Calibration
 from otslra.fitting.kernels._covariance import Covariance
 from otslra.model._component import Component
-from otslra.model._process import MOST_RUNS, Posterior, Prior
+from otslra.model._process import MOST_RUNS, GaussianProcess, Prior
+from otslra.model._record import Record
 from otslra.storage._tree import Tree, listed, require, shaped, typed
 from otslra.tensor._canonical import CanonicalTensor, Kind, Waves
 from otslra.tensor._scale import IDENTITY, LINKS, Scale
+from otslra.tensor._train import TensorTrain
 
 
-def describe_components(components: Sequence[Component]) -> Tree:
+def describe_components(record: Record) -> Tree:
     bases: list[Tree] = []
     places: dict[tuple[int, int], int] = {}  # outputs often share their bases
 
@@ -30,26 +32,28 @@ def describe_components(components: Sequence[Component]) -> Tree:
             bases.append({"group": group, "state": basis._state()})
         return places[group, id(basis)]
 
+    model = record.model
+    rows = zip(model.components, record.paths, model.map.scales, record.posterior.processes, strict=True)
     described = [
         {
-            "bases": [place(k, basis) for k, basis in enumerate(component.basis._bases)],
-            "tensor": component.tensor.arrays(),
-            "sequence": [tensor.arrays() for tensor in component.sequence],
-            "error_history": component.error_history,
-            "stop_reason": component.stop_reason,
-            "scale": {
-                "kind": component.scale.kind,
-                "origin": float(component.scale.origin),
-                "unit": float(component.scale.unit),
-            },
-            "posterior": component.posterior and _describe_posterior(component.posterior, place),
+            "bases": [place(k, each) for k, each in enumerate(basis._bases)],
+            "tensor": tensor.arrays(),
+            "sequence": [each.arrays() for each in path.sequence],
+            "error_history": path.error_history,
+            "stop_reason": path.stop_reason,
+            "scale": describe_scale(scale),
+            "posterior": process and _describe_posterior(process, place),
         }
-        for component in components
+        for (basis, tensor), path, scale, process in rows
     ]
-    return {"groups": components[0].basis.getGroups(), "bases": bases, "components": described}
+    return {"groups": model.components[0][0].getGroups(), "bases": bases, "components": described}
 
 
-def _describe_posterior(posterior: Posterior, place: Callable[[int, Basis], int]) -> Tree:
+def describe_scale(scale: Scale) -> Tree:
+    return {"kind": scale.kind, "origin": float(scale.origin), "unit": float(scale.unit)}
+
+
+def _describe_posterior(posterior: GaussianProcess, place: Callable[[int, Basis], int]) -> Tree:
     priors = [
         {
             "weight": float(prior.weight),
@@ -70,6 +74,7 @@ def _describe_posterior(posterior: Posterior, place: Callable[[int, Basis], int]
         "unit": float(posterior.unit),
         "found_breaks": bool(posterior.found_breaks),
         "lost": float(posterior.lost),
+        "noise_shape": posterior.noise_shape and posterior.noise_shape.arrays(),
     }
 
 
@@ -94,7 +99,7 @@ def build_components(tree: Tree, distribution: ot.Distribution) -> tuple[Compone
             _build_tensor(t, basis) for t in (each["tensor"], *listed(each, "sequence", dict))
         )
         history, reason = shaped(each, "error_history", None, finite=False), typed(each, "stop_reason", str)
-        scale = _build_scale(typed(each, "scale", dict)) if "scale" in each else IDENTITY
+        scale = build_scale(typed(each, "scale", dict)) if "scale" in each else IDENTITY
         posterior = None
         if each.get("posterior") is not None:
             posterior = _build_posterior(each["posterior"], basis_of(typed(each, "posterior", dict)))
@@ -108,14 +113,14 @@ def _positive(tree: Tree, key: str, zero: bool = False) -> float:
     return float(value)
 
 
-def _build_scale(tree: Tree) -> Scale:
+def build_scale(tree: Tree) -> Scale:
     scale = Scale(typed(tree, "kind", str), typed(tree, "origin", float), typed(tree, "unit", float))
     require(scale.kind in LINKS and scale.unit and np.isfinite([scale.origin, scale.unit]).all(), "scale")
     require(scale == IDENTITY or not scale.is_identity, "scale")
     return scale
 
 
-def _build_posterior(tree: Tree, basis: ProductBasis) -> Posterior:
+def _build_posterior(tree: Tree, basis: ProductBasis) -> GaussianProcess:
     x, priors = shaped(tree, "x", None, basis._dimension), []
     weights = shaped(tree, "weights", len(x))
     require(0 < len(x) <= MOST_RUNS and (weights > 0).all(), "weights")
@@ -131,7 +136,7 @@ def _build_posterior(tree: Tree, basis: ProductBasis) -> Posterior:
     require(priors, "priors")
     calibration = Calibration(*(_positive(tree, key) for key in Calibration._fields))
     conditions = basis, x, weights, shaped(tree, "box", 2, basis._dimension)
-    return Posterior(
+    return GaussianProcess(
         *conditions,
         tuple(priors),
         calibration,
@@ -139,7 +144,18 @@ def _build_posterior(tree: Tree, basis: ProductBasis) -> Posterior:
         _positive(tree, "unit"),
         typed(tree, "found_breaks", bool),
         _positive(tree, "lost", True),
+        None if tree.get("noise_shape") is None else _build_tensor(typed(tree, "noise_shape", dict), basis),
     )
+
+
+def build_tensor(tree: Tree, basis: ProductBasis) -> CanonicalTensor | TensorTrain:
+    """Terms of either format. A train is only ever in a pickle, as a conditional expectation."""
+    if "cores" not in tree:
+        return _build_tensor(tree, basis)
+    ranks = [1, *tree["ranks"], 1]
+    shapes = [(ranks[k], each.getSize(), ranks[k + 1]) for k, each in enumerate(basis._bases)]
+    cores = np.split(tree["cores"], np.cumsum(np.prod(shapes, axis=1))[:-1])
+    return TensorTrain(tuple(map(np.reshape, cores, shapes)))
 
 
 def _build_tensor(tree: Tree, basis: ProductBasis) -> CanonicalTensor:

@@ -11,7 +11,7 @@ from otslra.bases._product import ProductBasis
 from otslra.fitting._calibration import Calibration, Misses, calibrate, doubt_of
 from otslra.fitting._data import thinned
 from otslra.fitting.kernels._covariance import Covariance
-from otslra.model._process import Posterior, Prior, box_of
+from otslra.model._process import GaussianProcess, Prior, box_of
 from otslra.tensor._canonical import constant_tensor
 
 _MOST_RUNS = 300  # which keeps its cost well below that of a greedy fit
@@ -21,7 +21,7 @@ _NOISE = 0.5  # as a share of the prior's variance
 
 def residual_posterior(
     basis: ProductBasis, x: FloatArray, weights: FloatArray, errors: FloatArray, deviation: float
-) -> Posterior:
+) -> GaussianProcess:
     """The error is taken for a smooth function on the basis, plus noise, of the size of these ``errors``.
 
     They are those of runs that the fit did not see. ``deviation`` is the output's.
@@ -39,8 +39,8 @@ def residual_posterior(
         np.nan_to_num(errors / deviation, nan=1e100).clip(-1e100, 1e100),
     )
     error = max(float(np.sqrt(np.average(errors**2, weights=weights))), np.finfo(float).eps)
-    shape = Posterior(
+    shape = GaussianProcess(
         basis, x[rows], weights[rows], box_of(x), (prior,), Calibration(1.0, 1.0, 1.0), doubt_of(error), 1.0
     )
-    calibration = calibrate(Misses(errors[rows] / error, shape.left_out_deviations() ** 2), None)
+    calibration = calibrate(Misses(errors[rows] / error, shape.leave_one_out_std() ** 2), None)
     return replace(shape, calibration=calibration, unit=error * deviation)

@@ -79,9 +79,9 @@ def test_an_exact_fit_still_explores():
 def test_a_result_with_no_posterior_is_fitted_again():
     x = half_explored()
     record = fitted(x, wavy(x))._record
-    stripped = tuple(replace(component, posterior=None) for component in record.components)
+    stripped = replace(record.posterior, processes=(None,))
     answers = []
-    for each in (record, replace(record, components=stripped)):
+    for each in (record, replace(record, posterior=stripped)):
         ot.RandomGenerator.SetSeed(2)
         answers.append(otslra.LowRankResult(each).computeNextPoints(4))
     assert answers[0][0] == answers[1][0]

@@ -10,10 +10,12 @@ import openturns as ot
 import pytest
 
 import otslra
+from otslra.arguments._tables import Columns
 from otslra.model._component import Component
-from otslra.model._record import Record
+from otslra.model._record import Table
 from otslra.tensor._canonical import CanonicalTensor, Kind, Waves
 from otslra.tensor._scale import IDENTITY
+from otslra.training import _assembly
 
 
 def random_tensor(basis, rng, products=2, dense=3, waves=2):
@@ -47,12 +49,10 @@ def assemble(distribution, components, mixing=None, offsets=None, error=0.01, na
     x = np.array(distribution.getSample(20))
     y = truth(x)
     history = np.array([] if error is None else [0.5, error])
-    record = Record(
-        algorithm="Handmade",
-        x=x,
-        y=y,
-        weights=np.ones(len(x)),
-        input_names=tuple(names or (f"in {i}" for i in range(x.shape[1]))),
+    columns = Columns(tuple(names or (f"in {i}" for i in range(x.shape[1]))))
+    record = _assembly.assemble(
+        "Handmade",
+        Table(x, y, np.ones(len(x)), columns, np.arange(len(x))),
         output_names=tuple(f"out {i}" for i in range(outputs)),
         distribution=ot.Distribution(distribution),
         inferred=False,

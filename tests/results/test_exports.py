@@ -160,9 +160,8 @@ def test_labels_stay_text(build, terms, tmp_path):
     )
     tensor = terms(basis, np.random.default_rng(0), waves=0).scaled(0.1)
     plain = build(law_of(basis), [(basis, tensor)], names=["a", "b"], scales=SCALES[1:2])
-    result = otslra.LowRankResult(
-        replace(plain._record, columns=Columns(("a", "b"), {0: tuple(NAMES)}, (0,)))
-    )
+    runs = replace(plain._record.runs, columns=Columns(("a", "b"), {0: tuple(NAMES)}, (0,)))
+    result = otslra.LowRankResult(replace(plain._record, runs=runs))
     x, labelled = [[code, 0.3] for code in range(4)], [[label, 0.3] for label in NAMES]
     python, c = imported(result, tmp_path), compiled(result, tmp_path)
     for values in (python(x), python(labelled), c(x), result.getMetaModelAtRank(2)(labelled)):

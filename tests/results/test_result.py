@@ -182,11 +182,13 @@ def test_a_rank_is_not_a_position(build, terms, ranks, final):
     tensors = {rank: terms(basis, np.random.default_rng(rank), rank) for rank in (*ranks, final)}
     record = build(ot.Normal(2), [(basis, tensors[final])])._record
     sequence, errors = tuple(tensors[rank] for rank in ranks), np.array([0.5, 0.1][: len(ranks)])
-    component = replace(record.components[0], sequence=sequence, error_history=errors)
-    result = otslra.LowRankResult(replace(record, components=(component,)))
+    path = record.paths[0]._replace(sequence=sequence, error_history=errors)
+    result = otslra.LowRankResult(replace(record, paths=(path,)))
     assert result.getRank() == final
     for rank, tensor in tensors.items():
-        assert_allclose(np.ravel(result.getMetaModelAtRank(rank)(record.x)), tensor(basis._values(record.x)))
+        assert_allclose(
+            np.ravel(result.getMetaModelAtRank(rank)(record.runs.x)), tensor(basis._values(record.runs.x))
+        )
     for rank in range(1, len(ranks) + 1):
         assert result.getMetaModelAtRank(rank)._model.components[0][1].rank == rank
     if ranks:

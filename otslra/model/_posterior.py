@@ -1,0 +1,115 @@
+"""The posterior: the metamodel's error and the runs' noise, on the outputs' own scale."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from otslra._utils._types import FloatArray
+from otslra.model._model import Model
+from otslra.model._process import GaussianProcess, Latent, Site
+
+
+class Source(NamedTuple):
+    """One component's error at some points. The sources are independent of each other.
+
+    To first order, the error of output i at point p is ``loadings[i] * gains[p]`` times that of ``process``,
+    whose ``variance(site)``, ``covariance(site, site)`` and ``noise`` are in a unit of its own.
+    """
+
+    component: int
+    process: GaussianProcess
+    site: Site
+    gains: FloatArray
+    loadings: FloatArray
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """How far the simulator may be from ``model``: a Gaussian process for each component, through its map.
+
+    Sizes are standard deviations, since the square of an output may overflow. Arrays are (points, outputs).
+    """
+
+    model: Model
+    processes: tuple[GaussianProcess | None, ...]  # None for a constant, and in files of format 1
+    run_std: FloatArray  # of each output over the runs
+    residual_std: FloatArray  # of the held-out residuals, for outputs that share components; else 0
+
+    @property
+    def available(self) -> bool:
+        """Whether every output that varies has a posterior."""
+        lacking = [process is None for process in self.processes]
+        return not self.model.map.matrix[self.run_std > 0][:, lacking].any()
+
+    def marginal(self, outputs: Sequence[int]) -> Posterior:
+        """The posterior of some outputs."""
+        rows = list(outputs)
+        processes = tuple(self.processes[c] for c in self.model.map.marginal(rows)[0])
+        return Posterior(self.model.marginal(rows), processes, self.run_std[rows], self.residual_std[rows])
+
+    def each_process(self) -> Iterator[tuple[int, GaussianProcess, Latent]]:
+        """Each component that has an error, with its process and the function that its terms define."""
+        for c, process in enumerate(self.processes):
+            if process:
+                yield c, process, partial(self.model.latent, c)
+
+    @cached_property
+    def truncation_std(self) -> FloatArray:
+        """What principal components leave out: the part of the residuals that their errors do not explain."""
+        if not self.residual_std.any():
+            return self.residual_std
+        expected = [np.sqrt(np.mean(each.leave_one_out_std() ** 2)) if each else 0 for each in self.processes]
+        ratios = self.model.map.mix_std(np.array(expected)) / np.maximum(self.residual_std, 1e-300)
+        return self.residual_std * np.sqrt(1 - np.minimum(ratios, 1.0) ** 2)
+
+    def sources(self, x: FloatArray) -> Iterator[Source]:
+        """The independent parts of the error at the rows of ``x``."""
+        for c, process, latent in self.each_process():
+            site, z = process.site(x, latent), latent(x)
+            std = np.sqrt(process.variance(site) + process.noise_at(x))
+            gains = np.minimum(self.model.map.carry_std(c, z, process.unit * std) / std, 1e300)
+            yield Source(c, process, site, gains, self.model.map.matrix[:, c])
+
+    def std(self, x: FloatArray) -> FloatArray:
+        """The standard deviation of a new run about the metamodel, noise included."""
+        columns = np.zeros((len(x), len(self.processes)))
+        for c, process, latent in self.each_process():
+            columns[:, c] = self.model.map.carry_std(c, latent(x), process.deviation(x, latent))
+        return np.hypot(self.model.map.mix_std(columns), self.truncation_std)
+
+    def interval(self, x: FloatArray, level: float) -> tuple[FloatArray, FloatArray]:
+        """Bounds for a new run. They are symmetric on the scale of the fit."""
+        centre = self.model(x)
+        if self.model.map.is_mixed:
+            half = self.quantile(0, level) * self.std(x)
+            return centre - half, centre + half
+        low, high = centre.copy(), centre
+        for i, process, latent in self.each_process():
+            low[:, i], high[:, i] = self.model.map.bounds(i, latent(x), process.half_width(x, latent, level))
+        return low, high
+
+    def held_out_interval(
+        self, output: int, x: FloatArray, predicted: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """95% bounds about the folds' predictions of some runs, as wide as if each alone were left out."""
+        own = self.marginal([output])
+        output_map, columns = own.model.map, np.zeros((len(x), len(own.processes)))
+        for c, process, latent in own.each_process():
+            known = dict(zip(map(bytes, process.x), process.leave_one_out_std(), strict=True))
+            anew = process.deviation(x, latent)  # for the runs that it does not hold
+            columns[:, c] = [known.get(bytes(row), each) for row, each in zip(x, anew, strict=True)]
+        half = own.quantile(0, 0.95) * np.hypot(output_map.mix_std(columns), own.truncation_std)[:, 0]
+        z = output_map.to_latent(0, predicted)  # not finite where a fold had a scale of its own
+        low, high = output_map.bounds(0, np.where(np.isfinite(z), z, own.model.latent(0, x)), half)
+        return low, high
+
+    def quantile(self, output: int, level: float) -> float:
+        """The half-width of an interval, in standard deviations: that of the output's leading component."""
+        shares = self.model.map.shares(output) or [(0, 0.0)]
+        process = self.processes[shares[0][0]]
+        return process.calibration.quantile(level) if process else 0.0

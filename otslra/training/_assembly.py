@@ -1,0 +1,50 @@
+"""From fitted components to the model and the posterior that every reader of a fit sees."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import openturns as ot
+
+from otslra._utils._types import FloatArray
+from otslra.model._component import Component, Path
+from otslra.model._map import OutputMap
+from otslra.model._model import Model
+from otslra.model._posterior import Posterior
+from otslra.model._record import Record, Table
+from otslra.training._outputs import measure
+
+
+def assemble(
+    algorithm: str,
+    runs: Table,
+    output_names: tuple[str, ...],
+    distribution: ot.Distribution,
+    inferred: bool,
+    components: Sequence[Component],
+    mixing: FloatArray | None,
+    offsets: FloatArray,
+    held_out: FloatArray | None = None,
+    errors: FloatArray | None = None,
+) -> Record:
+    """The record of a fit. Without ``mixing``, there is one component for each output."""
+    mixing = None if mixing is None else np.ascontiguousarray(mixing)
+    output_map = OutputMap(tuple(each.scale for each in components), mixing, offsets)
+    terms = tuple((each.basis, each.tensor) for each in components)
+    model, run_std = Model(terms, output_map, runs.columns.names, output_names), _run_std(runs)
+    residual_std = np.zeros(len(offsets))
+    if output_map.is_mixed:
+        units = np.where(run_std > 0, run_std, 1.0)
+        residuals = np.nan_to_num((runs.y - (model(runs.x) if held_out is None else held_out)) / units)
+        residual_std = units * np.sqrt(np.average(residuals**2, axis=0, weights=runs.weights))
+    posterior = Posterior(model, tuple(each.posterior for each in components), run_std, residual_std)
+    paths = tuple(Path(each.sequence, each.error_history, each.stop_reason) for each in components)
+    return Record(algorithm, runs, distribution, inferred, model, posterior, paths, held_out, errors)
+
+
+def _run_std(runs: Table) -> FloatArray:
+    if (valid := np.isfinite(runs.y)).all():
+        return measure(runs.y, runs.weights).deviations
+    columns = zip(runs.y.T, valid.T, strict=True)
+    return np.array([measure(y[rows, None], runs.weights[rows]).deviations[0] for y, rows in columns])
