@@ -4,7 +4,8 @@ from typing import Any
 
 import openturns as ot
 
-from otslra.algorithms._base import MAXIMUM_RANK, LowRankAlgorithm
+from otslra.algorithms._base import LowRankAlgorithm
+from otslra.algorithms._settings import MAXIMUM_RANK
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_boolean, as_choice, as_integer, as_real
 from otslra.fitting.greedy._problem import REGULARIZATIONS, UPDATES, Options
@@ -26,8 +27,8 @@ class GreedyRankOneAlgorithm(LowRankAlgorithm):
     inputSample, outputSample : 2-d sequence of float
         The runs, one per row: samples, arrays, lists or data frames. A flat sequence is one column.
     distribution : :class:`openturns.Distribution`, optional
-        The inputs' distribution. By default, the measure of `basis` if it has one, or else independent
-        marginals built from the sample.
+        The inputs' distribution. By default, the measure of `basis` if it has one, or else one
+        inferred from the sample.
     basis : int, sequence or :class:`~otslra.ProductBasis`, optional
         A polynomial degree, one degree per input, or one basis per group in the order of the inputs.
         By default, polynomials of degrees that the sample supports, 20 at most.

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from otslra._utils._progress import Monitor
 from otslra._utils._types import FloatArray
 from otslra.algorithms._base import LowRankAlgorithm
 from otslra.arguments._messages import listing
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_boolean, as_choice, as_real
 from otslra.tensor._scale import IDENTITY, LINKS, Scale
-from otslra.training._driver import Fitted
 from otslra.training._learner import Learner
 from otslra.training._runs import Runs
 
@@ -112,13 +110,9 @@ class SparseLowRankAlgorithm(LowRankAlgorithm):
             as_choice(scale, "scale", ("auto", *LINKS)), lowerBound, upperBound, self._y
         )
 
-    def _fit(
-        self, x: FloatArray, y: FloatArray, weights: FloatArray, monitor: Monitor, maximum: int
-    ) -> Fitted:
+    def _most_components(self) -> int:
         # A scale belongs to an output, and not to a principal component.
-        return super()._fit(
-            x, y, weights, monitor, 0 if self._scale and not self._scale.is_identity else maximum
-        )
+        return 0 if self._scale and not self._scale.is_identity else super()._most_components()
 
     def _make_learner(self, runs: Runs) -> Learner[Any]:
         from otslra.training._sparse_learner import SparseLearner  # it imports scipy.linalg, which is slow

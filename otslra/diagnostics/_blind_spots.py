@@ -9,13 +9,15 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import FloatArray
+from otslra.arguments._finding import Finding
 from otslra.arguments._messages import counted, listing
 from otslra.arguments._tables import Columns
+from otslra.diagnostics._gatherings import leaning
 from otslra.distributions._draws import repeatable_sample
 from otslra.distributions._regions import CHANCE, SMALLEST, Region, emptiest_region
 from otslra.distributions._structure import marginals
 
-_REFERENCE = 2**15  # numbers in the sample that stands for the law: probabilities to about 0.01
+_REFERENCE = 2**15  # numbers in the sample that stands for the distribution: probabilities to about 0.01
 _FEW_LEVELS = 7  # as many fix a polynomial of degree 6, and can miss a bump or a wave altogether
 _NEXT = "Add runs that fill the space: result.computeNextPoints(size) proposes some."
 _UNSEEN = "which the cross-validation error does not measure"
@@ -23,7 +25,7 @@ _UNSEEN = "which the cross-validation error does not measure"
 
 @dataclass(frozen=True)
 class Design:
-    """The runs' inputs beside the law that the statistics are about."""
+    """The runs' inputs beside the distribution that the statistics are about."""
 
     x: FloatArray
     weights: FloatArray
@@ -31,12 +33,12 @@ class Design:
     columns: Columns
     inferred: bool
 
-    def blind_spots(self, regions: bool = True) -> list[str]:
-        """One message for each. A design of few levels leaves gaps, which are not listed again."""
+    def blind_spots(self, regions: bool = True) -> list[Finding]:
+        """One warning for each. A design of few levels leaves gaps, which are not listed again."""
         reference = repeatable_sample(
             self.distribution, int(np.clip(_REFERENCE // self.x.shape[1], 2048, 8192))
         )
-        continuous = np.array([not law.isDiscrete() for law in marginals(self.distribution)])
+        continuous = np.array([not each.isDiscrete() for each in marginals(self.distribution)])
         found = list(self._never_varied_together(reference))
         found = found or list(self._few_levels(reference))
         found = found or list(self._levels_never_run(reference, np.flatnonzero(~continuous).tolist()))
@@ -44,7 +46,7 @@ class Design:
             found.append(self._lacking(region))
         return found
 
-    def _never_varied_together(self, reference: FloatArray) -> Iterator[str]:
+    def _never_varied_together(self, reference: FloatArray) -> Iterator[Finding]:
         size, dimension = self.x.shape
         counts = [np.unique(column, return_counts=True) for column in self.x.T]
         nominal = np.array([values[np.argmax(times)] for values, times in counts])
@@ -53,7 +55,7 @@ class Design:
         if not apart.any():
             return
         strict = moved.sum(axis=1).max() == 1
-        if self.inferred:  # that law may have learnt the pattern, which is a true one for indicators
+        if self.inferred:  # that distribution may have learnt the pattern, which is a true one for indicators
             pairs = np.argwhere(apart & strict & any(len(values) > 2 for values, _ in counts))
         elif strict and np.mean(due.sum(axis=1) < 2) ** size < CHANCE:
             pairs = np.argwhere(apart)
@@ -62,28 +64,32 @@ class Design:
             pairs = np.argwhere(apart & ((1 - together) ** size * dimension**2 < CHANCE))
         if len(pairs):
             names = self.columns.names
-            yield (
+            yield Finding(
+                "one_at_a_time",
                 "The runs vary the inputs one at a time: no run moves both "
                 f"{listing((f'{names[i]} and {names[j]}' for i, j in pairs), 3)} from their nominal values. "
-                f"Their interactions cannot be seen, so moments and indices may be far off. {_NEXT}"
+                "Their interactions cannot be seen, so moments and indices may be far off.",
+                _NEXT,
             )
 
-    def _few_levels(self, reference: FloatArray) -> Iterator[str]:
+    def _few_levels(self, reference: FloatArray) -> Iterator[Finding]:
         coarse = []
         for k, column in enumerate(self.x.T):
             levels = np.unique(column)
             if len(levels) <= min(_FEW_LEVELS, len(column) // 2):
-                law = reference[:, k]
-                if len(np.unique(law)) > 2 * _FEW_LEVELS and np.isin(law, levels).mean() < 0.25:
+                drawn = reference[:, k]
+                if len(np.unique(drawn)) > 2 * _FEW_LEVELS and np.isin(drawn, levels).mean() < 0.25:
                     coarse.append(f"{self.columns.names[k]} ({counted(len(levels), 'level')})")
         if coarse:
-            yield (
+            yield Finding(
+                "few_levels",
                 f"The runs lie on a grid with few levels of {listing(coarse, 5)}. What the model does "
                 "between levels cannot be seen, so moments and indices rest on an interpolation, "
-                f"{_UNSEEN}. {_NEXT}"
+                f"{_UNSEEN}.",
+                _NEXT,
             )
 
-    def _levels_never_run(self, reference: FloatArray, discrete: list[int]) -> Iterator[str]:
+    def _levels_never_run(self, reference: FloatArray, discrete: list[int]) -> Iterator[Finding]:
         """Levels with no order say nothing of each other, nor does a lone one. Others count if unlikely."""
         missing = []
         for k in discrete:
@@ -98,13 +104,15 @@ class Design:
                 for level, share in zip(levels[absent], shares[absent], strict=True)
             ]
         if missing:
-            yield (
+            yield Finding(
+                "level_without_run",
                 f"There is no run with {listing(missing, 5)}. The metamodel is a guess there, {_UNSEEN}, and "
-                "moments and indices include that guess. Add runs at each such level."
+                "moments and indices include that guess.",
+                "Add runs at each such level.",
             )
 
-    def _lacking(self, region: Region) -> str:
-        law = "the distribution that was inferred" if self.inferred else "their distribution"
+    def _lacking(self, region: Region) -> Finding:
+        source = "the distribution that was inferred" if self.inferred else "their distribution"
         held = "has no run" if region.runs == 0 else f"has only {region.runs} of the {len(self.x)} runs"
         remedy = (
             "Give the inputs' distribution, or add runs there."
@@ -112,10 +120,12 @@ class Design:
             else "Add runs there (result.computeNextPoints proposes some), or check the units and the "
             "distribution's parameters."
         )
-        return (
-            f"The runs do not look drawn from {law}: about {region.probability:.0%} of the probability "
+        return Finding(
+            "region_without_run",
+            f"The runs do not look drawn from {source}: about {region.probability:.0%} of the probability "
             f"{held}, where {self._where(region)}. Moments and indices rest on an extrapolation, "
-            f"{_UNSEEN}. {remedy}"
+            f"{_UNSEEN}.",
+            remedy,
         )
 
     def _where(self, region: Region) -> str:
@@ -130,11 +140,4 @@ class Design:
         if region.kind == "outside":
             ends = zip("<>", region.values[0], strict=True)
             return " or ".join(f"{names[0]} {side} {end:.4g}" for side, end in ends if np.isfinite(end))
-        sides_of = {"high": region.values > 0, "low": region.values < 0}
-        parts = [
-            f"{listing(np.array(names)[chosen], 6)} {'is' if chosen.sum() == 1 else 'are'} {word}"
-            for word, chosen in sides_of.items()
-            if chosen.any()
-        ]
-        text = " while ".join(parts) + (" together" if len(parts) == 1 else "")
-        return text + (", or the reverse" if region.kind == "slant" else "")
+        return leaning(names, region.values) + (", or the reverse" if region.kind == "slant" else "")

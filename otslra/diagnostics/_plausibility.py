@@ -10,7 +10,7 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import BoolArray, FloatArray, IntArray
-from otslra.arguments._messages import listing
+from otslra.arguments._messages import listing, rows_named
 from otslra.distributions._structure import class_name, concrete, support
 
 _CHANCE = 1e-9  # a random sample raises a false alarm less often than this
@@ -21,20 +21,22 @@ _REMEDY = "Check the units, the order of the columns and the distribution's para
 _OVERRIDE = " If the design is meant so, set LowRankAlgorithm-CheckDistribution to False in ot.ResourceMap."
 
 
-def _onto_support(column: FloatArray, law: ot.Distribution) -> tuple[FloatArray, BoolArray]:
+def _onto_support(column: FloatArray, marginal: ot.Distribution) -> tuple[FloatArray, BoolArray]:
     """The nearest possible values, and which of the given ones are further than rounding explains."""
-    nearest, possible = np.clip(column, *support(law)), np.ones(len(column), dtype=bool)
-    if class_name(law) == "Mixture":  # its support may have gaps
+    nearest, possible = np.clip(column, *support(marginal)), np.ones(len(column), dtype=bool)
+    if class_name(marginal) == "Mixture":  # its support may have gaps
         parts = np.array(
-            [_onto_support(column, part)[0] for part in concrete(law).getDistributionCollection()]
+            [_onto_support(column, part)[0] for part in concrete(marginal).getDistributionCollection()]
         )
         nearest = parts[np.abs(parts - column).argmin(axis=0), np.arange(len(column))]
-    elif law.isDiscrete():
-        if law.isIntegral() and class_name(law) != "Dirac":  # OpenTURNS 1.25 calls any Dirac integral
+    elif marginal.isDiscrete():
+        if (
+            marginal.isIntegral() and class_name(marginal) != "Dirac"
+        ):  # OpenTURNS 1.25 calls any Dirac integral
             nearest = np.round(nearest)
-            possible = np.ravel(law.computePDF(nearest[:, None])) > 0
+            possible = np.ravel(marginal.computePDF(nearest[:, None])) > 0
         else:
-            atoms = np.sort(np.ravel(law.getSupport()))
+            atoms = np.sort(np.ravel(marginal.getSupport()))
             nearest = atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, column)]
     if np.array_equal(nearest, column):
         return column, ~possible
@@ -50,17 +52,17 @@ def _onto_support(column: FloatArray, law: ot.Distribution) -> tuple[FloatArray,
 class _Column:
     """One input's values, seen through a marginal."""
 
-    def __init__(self, values: FloatArray, weights: FloatArray, law: ot.Distribution):
-        self.given, self.law = values, law
-        self.values, self.outside = _onto_support(values, law)
+    def __init__(self, values: FloatArray, weights: FloatArray, marginal: ot.Distribution):
+        self.given, self.marginal = values, marginal
+        self.values, self.outside = _onto_support(values, marginal)
         step = -(-len(values) // _EXAMINED)
         order = np.argsort(self.values)
         order = np.append(order[:-1:step], order[-1])
         self._sorted, self._shares = self.values[order], weights[order] / weights[order].sum()
         points = ot.Sample(self._sorted[:, None])
-        self._below = self._up_to = np.ravel(law.computeCDF(points))  # P(X < x) and P(X <= x)
-        if law.isDiscrete():
-            self._below = self._up_to - np.ravel(law.computePDF(points))
+        self._below = self._up_to = np.ravel(marginal.computeCDF(points))  # P(X < x) and P(X <= x)
+        if marginal.isDiscrete():
+            self._below = self._up_to - np.ravel(marginal.computePDF(points))
         self.covered = float(self._up_to[-1] - self._below[0])
 
     @property
@@ -76,7 +78,7 @@ class _Column:
 
     @property
     def fits(self) -> bool:
-        """Whether the values pass for a random sample of the law."""
+        """Whether the values pass for a random sample of the marginal."""
         return not self.outside.any() and self.distance < 2.0
 
     def covers_at_most(self, probability: float) -> bool:
@@ -85,7 +87,7 @@ class _Column:
 
     def strays(self) -> BoolArray:
         """The values far beyond the range that holds all but a rounding error of the probability."""
-        interval = self.law.getRange()
+        interval = self.marginal.getRange()
         low, high = interval.getLowerBound()[0], interval.getUpperBound()[0]
         return np.abs(self.values - (low + high) / 2) > (high - low) + 1e-9 * abs(high)
 
@@ -93,7 +95,7 @@ class _Column:
         far = np.minimum(self._up_to, 1 - self._below) < _FAR_TAIL
         if self._shares[far].sum() <= _FAR_SHARE:
             return False
-        for bound in support(self.law):  # a run on a bound is a choice of design
+        for bound in support(self.marginal):  # a run on a bound is a choice of design
             far &= np.abs(self._sorted - bound) > 1e-4 * np.ptp(self._sorted)
         return bool(self._shares[far].sum() > _FAR_SHARE)
 
@@ -101,12 +103,12 @@ class _Column:
 def _complaint(column: _Column, rows: IntArray, strict: bool) -> str | None:
     """Why the marginal cannot have produced the column, if it cannot."""
     if column.outside.any():
-        low, high = support(column.law)
+        low, high = support(column.marginal)
         where = f"outside the support [{low:.6g}, {high:.6g}]"
-        if column.law.isDiscrete():
+        if column.marginal.isDiscrete():
             where = "outside the support, on none of the possible values,"
         return (
-            f"lies {where} of its distribution in rows {listing(rows[column.outside])}, "
+            f"lies {where} of its distribution in {rows_named(rows[column.outside])}, "
             f"with values such as {column.given[column.outside][0]:.9g}. {_REMEDY}"
         )
     if not strict:
@@ -114,7 +116,7 @@ def _complaint(column: _Column, rows: IntArray, strict: bool) -> str | None:
     if column.in_far_tails():
         problem = "lies far in the tails of its distribution"
     elif column.strays().any():
-        problem = f"lies far in the tails of its distribution in rows {listing(rows[column.strays()])}"
+        problem = f"lies far in the tails of its distribution in {rows_named(rows[column.strays()])}"
     elif column.covers_at_most(_SLIVER):
         if np.ptp(column.values) == 0:
             return (
@@ -124,7 +126,7 @@ def _complaint(column: _Column, rows: IntArray, strict: bool) -> str | None:
         problem = f"covers only {column.covered:.1%} of its distribution"
     else:
         return None
-    low, high = (column.law.computeQuantile(level)[0] for level in (0.005, 0.995))
+    low, high = (column.marginal.computeQuantile(level)[0] for level in (0.005, 0.995))
     return (
         f"{problem}: {column.extent}, where 99% should be between {low:.6g} and {high:.6g}. {_REMEDY}"
     ) + _OVERRIDE
@@ -137,8 +139,8 @@ def _find_swap(columns: list[_Column], suspects: list[int], weights: FloatArray)
             if (
                 j != i
                 and not other.fits
-                and _Column(columns[i].given, weights, other.law).fits
-                and _Column(other.given, weights, columns[i].law).fits
+                and _Column(columns[i].given, weights, other.marginal).fits
+                and _Column(other.given, weights, columns[i].marginal).fits
             ):
                 return i, j
     return None
@@ -148,7 +150,7 @@ def check_inputs(
     x: FloatArray,
     weights: FloatArray,
     rows: IntArray,
-    laws: Sequence[ot.Distribution],
+    marginals: Sequence[ot.Distribution],
     names: Sequence[str],
     strict: bool,
 ) -> FloatArray:
@@ -156,7 +158,7 @@ def check_inputs(
 
     ``rows`` numbers them as the user does. Without ``strict`` only the support is checked.
     """
-    columns = [_Column(x[:, k], weights, law) for k, law in enumerate(laws)]
+    columns = [_Column(x[:, k], weights, marginal) for k, marginal in enumerate(marginals)]
     complaints = {k: text for k, column in enumerate(columns) if (text := _complaint(column, rows, strict))}
     unlikely = np.sqrt(np.log(2 / _CHANCE) / 2)
     suspects = list(complaints) or [k for k, c in enumerate(columns) if strict and c.distance > unlikely]

@@ -1,25 +1,26 @@
-"""Whether an inferred law gives the outputs the spread that the runs have."""
+"""Whether an inferred distribution gives the outputs the spread that the runs have."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from otslra._utils._types import FloatArray
+from otslra.arguments._finding import Finding
 from otslra.arguments._messages import listing
 from otslra.distributions._draws import repeatable_sample
 from otslra.model._model import Metamodel
 from otslra.model._record import Record
 from otslra.training._outputs import measure
 
-_TOLERANCE = 0.15  # or two standard errors of a normal sample's deviation, if that is more
+_TOLERANCE = 0.15  # or two standard errors of a normal sample's standard deviation, if that is more
 _MOST_OUTPUTS = 40
 _POINTS, _NUMBERS = 8192, 2**22
 
 
-def spread_caution(record: Record, model: Metamodel, deviations: FloatArray | None = None) -> str | None:
-    """A message if the metamodel's standard ``deviations`` under the law are far from those of the runs.
+def spread_caution(record: Record, model: Metamodel, deviations: FloatArray | None = None) -> Finding | None:
+    """A warning if the metamodel's standard ``deviations`` are far from those of the runs.
 
-    Without them a sample stands for the law: the exact figures of a dependent block may take seconds.
+    Without them a sample stands for the distribution: those of a dependent block may take seconds.
     """
     if deviations is None:
         size = int(np.clip(_NUMBERS // len(record.output_names), 256, _POINTS))
@@ -40,14 +41,17 @@ def spread_caution(record: Record, model: Metamodel, deviations: FloatArray | No
     if abs(deviations[i] - fitted) > abs(fitted - own):
         cause = (
             "The inferred distribution does not reproduce the runs' own spread: it may miss a constraint or "
-            "a dependence, or reach where the output is extreme and runs are few. Give the inputs' "
-            "distribution."
+            "a dependence, or reach where the output is extreme and runs are few."
         )
+        remedy = "Give the inputs' distribution."
     else:
-        cause = "The metamodel misses part of the runs' own spread, which is noise or calls for more runs."
+        cause = "The metamodel misses part of the runs' own spread."
+        remedy = "Unless that part is noise, add runs."
     others = [record.output_names[each[1]] for each in far if each[1] != i]
     also = f" (likewise {listing(others, 3)})" if others else ""
-    return (
+    return Finding(
+        "spread",
         f"The standard deviation of {record.output_names[i]} is {deviations[i]:.4g} under the inferred "
-        f"distribution, but {own:.4g} in the runs{also}. {cause}"
+        f"distribution, but {own:.4g} in the runs{also}. {cause}",
+        remedy,
     )

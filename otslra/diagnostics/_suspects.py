@@ -1,68 +1,202 @@
-"""The suspect runs of a result."""
+"""Runs that the others contradict: diverged ones and fill values, told from those of a second regime.
+
+The runs that stand out are set aside, and a kriging of the others predicts them. One that it misses by far is
+suspect, unless it lies together with more runs that are missed the same way.
+"""
 
 from __future__ import annotations
 
-from functools import cache
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from otslra._utils._threads import one_blas_thread
-from otslra._utils._types import FloatArray, IntArray
-from otslra.bases._categorical import CategoricalBasis
-from otslra.diagnostics._contradictions import TRUSTED_RUNS, contradicted, left_out_errors, odd_runs
-from otslra.fitting._data import Data, Space
+from otslra._utils._types import BoolArray, FloatArray, IntArray
+from otslra.arguments._finding import Finding
+from otslra.arguments._messages import counted, rows_named
+from otslra.diagnostics._gatherings import in_a_box, in_a_corner
+from otslra.diagnostics._kriging import Kriging
 from otslra.model._model import Metamodel
 from otslra.model._record import Record
 from otslra.tensor._canonical import Kind
-from otslra.training._frames import Coordinates, make_frame
 from otslra.training._outputs import measure, power_of_two
 
+_ODD = 6.0  # times the median residual: about four standard deviations of normal ones
+_MOST = 0.2  # of the runs: any more are plainly a regime of the model
+_FEWEST, _TRUSTED_RUNS = 12, 300  # runs to judge by
+#: A suspect misses by this many of the kriging's standard deviations, and by this share of the output's.
+_CONTRADICTION, _VISIBLE = 12.0, 0.3
+_REMOTE = 3.0  # a standard deviation, over the usual one, beyond which the others only extrapolate
+_ABSURD = 20.0  # ranges of the other outputs: no extrapolation is that wrong
+_NO_REGIME = 1e4  # such ranges: no regime is that far from the rest
 _MOST_OUTPUTS = 8  # that get a closer look: those with the oddest run
-_SHOWS = 0.3  # of a field's typical deviation
 _ROUNDING = 1e-9  # of the outputs' range
+
+
+class _Output(NamedTuple):
+    """The valid runs of one output, with its values and residuals in a unit near their median size."""
+
+    position: int
+    rows: IntArray
+    y: FloatArray
+    weights: FloatArray
+    residuals: FloatArray
+    odd: IntArray  # the runs that stand out, the oddest first
 
 
 def suspect_rows(record: Record, model: Metamodel) -> list[int]:
     """The user's rows that the other runs contradict, in some output."""
-    spaces = cache(lambda: _spaces(record))
-    residuals = record.y - (model(record.x) if record.held_out is None else record.held_out)
-    # With no folds, the metamodel may pass through a wrong run. A kernel's leave-one-out errors show it.
-    by_kernel = (
-        record.held_out is None and len(record.x) <= TRUSTED_RUNS and residuals.shape[1] <= _MOST_OUTPUTS
-    )
-    # Where a curve is all but flat, a blip that would not show on its graph is no sign of a wrong run.
-    least = 0.0 if record.mixing is None else _SHOWS * np.median(measure(record.y, record.weights).deviations)
-    odd: list[tuple[float, Data, FloatArray, IntArray]] = []
+    return [row for each in odd_runs(record, model) if each.kind == "suspect_runs" for row in each.rows]
+
+
+def odd_runs(record: Record, model: Metamodel) -> list[Finding]:
+    """At most one warning of suspect runs, and one of a regime or a plateau."""
     suspects: set[int] = set()
+    regimes: list[Finding] = []
     with one_blas_thread(), np.errstate(all="ignore"):
-        for y, own in zip(record.y.T, residuals.T, strict=True):
-            rows = np.flatnonzero(np.isfinite(y))
-            unit = power_of_two(np.median(np.abs(y[rows])) or np.abs(y[rows]).max())
-            data, own = (
-                Data((), rows, y[rows] / unit, record.weights[rows] / record.weights[rows].mean()),
-                own[rows] / unit,
-            )
-            if by_kernel and np.ptp(data.y) and not _solved(record, own, data.y):
-                own = left_out_errors(data.with_spaces(spaces()))
-            found = odd_runs(data.y, own)
-            if len(found := found[np.abs(own[found]) * unit >= least]):
-                odd.append((abs(own[found[0]]) / max(np.median(np.abs(own)), 1e-300), data, own, found))
-        for _, data, own, found in sorted(odd, key=lambda each: -each[0])[:_MOST_OUTPUTS]:
-            wrong = found[contradicted(data.with_spaces(spaces()), found, own)]
-            suspects.update(record.user_rows[data.rows[wrong]].tolist())
-    return sorted(suspects)
+        u = _coordinates(record.x, record.inputs.categorical)
+        outputs = sorted(_outputs_with_odd_runs(record, model, u), key=_oddness, reverse=True)
+        for output in outputs[:_MOST_OUTPUTS]:
+            wrong, regime = _judge(record, output, u[output.rows])
+            suspects.update(record.user_rows[output.rows[wrong]].tolist())
+            regimes += regime
+    if not (rows := tuple(sorted(suspects))):
+        return regimes[:1]
+    cause = (
+        f"The other runs contradict {rows_named(rows)}. A run that diverged, or a fill value such as -999, "
+        "spoils the whole fit; a narrow true peak looks the same. None was dropped."
+    )
+    remedy = (
+        "Check the runs that getSuspectRuns() lists. If one proves wrong, give it the weight 0 with "
+        "setWeights; if it is right, add runs near it."
+    )
+    return [Finding("suspect_runs", cause, remedy, rows), *regimes[:1]]
 
 
-def _solved(record: Record, residuals: FloatArray, y: FloatArray) -> bool:
-    """A sparse model that meets every run to rounding has far too few coefficients to hide a wrong one."""
+def _coordinates(x: FloatArray, categorical: tuple[int, ...]) -> FloatArray:
+    """Indicators of the categories, and the other inputs standardised, in log x if that is less skewed."""
+    columns = []
+    for k, column in enumerate(x.T):
+        if k in categorical:
+            columns += [1.0 * (column == level) for level in np.unique(column)]
+            continue
+        forms = np.column_stack([column, np.log(column)]) if column.min() > 0 else column[:, None]
+        moments = measure(forms, np.ones(len(x)))
+        forms = (forms - moments.means) / np.where(moments.varying, moments.deviations, np.inf)
+        columns.append(forms[:, np.argmin(np.abs(np.sum(forms**3, axis=0)))])
+    return np.column_stack(columns)
+
+
+def _outputs_with_odd_runs(record: Record, model: Metamodel, u: FloatArray) -> Iterator[_Output]:
+    residuals = record.y - (model(record.x) if record.held_out is None else record.held_out)
+    # With no folds, the metamodel may pass through a wrong run. A kriging's leave-one-out errors show it.
+    by_kriging = record.held_out is None and len(u) <= _TRUSTED_RUNS and residuals.shape[1] <= _MOST_OUTPUTS
+    # A sparse model that meets every run to rounding has far too few coefficients to hide a wrong one.
     sparse = not any(each.tensor.waves or Kind.REMAINDER in each.tensor.kinds for each in record.components)
-    return sparse and bool(np.abs(residuals).max() < _ROUNDING * np.ptp(y))
+    # Where a curve is all but flat, a blip that would not show on its graph is no sign of a wrong run.
+    least = (
+        0.0 if record.mixing is None else _VISIBLE * np.median(measure(record.y, record.weights).deviations)
+    )
+    for i, (values, misses) in enumerate(zip(record.y.T, residuals.T, strict=True)):
+        rows = np.flatnonzero(np.isfinite(values))
+        unit = power_of_two(np.median(np.abs(values[rows])) or np.abs(values[rows]).max())
+        y, own, weights = (
+            values[rows] / unit,
+            misses[rows] / unit,
+            record.weights[rows] / record.weights[rows].mean(),
+        )
+        if by_kriging and np.ptp(y) and not (sparse and np.abs(own).max() < _ROUNDING * np.ptp(y)):
+            own = np.abs(y).max() * Kriging(u[rows], y / np.abs(y).max(), weights).leave_one_out()[0]
+        odd = _standing_out(y, own)
+        if len(odd := odd[np.abs(own[odd]) * unit >= least]):
+            yield _Output(i, rows, y, weights, own, odd)
 
 
-def _spaces(record: Record) -> list[Space]:
-    """Kernels need only their coordinates."""
-    spaces, basis = [], record.components[0].basis
-    for each, group in zip(basis._bases, basis._groups, strict=True):
-        coordinates, x = Coordinates(each._measure, isinstance(each, CategoricalBasis)), record.x[:, group]
-        spaces.append(Space(make_frame((each, None), coordinates, x, x[:0]), np.zeros(1, np.int64)))
-    return spaces
+def _oddness(output: _Output) -> float:
+    return float(abs(output.residuals[output.odd[0]]) / max(np.median(np.abs(output.residuals)), 1e-300))
+
+
+def _standing_out(y: FloatArray, residuals: FloatArray) -> IntArray:
+    """The runs that are worth a closer look: those whose residual or value stands out."""
+    sizes = np.abs(np.nan_to_num([residuals, y - np.median(y)], nan=np.inf, posinf=1e300))
+    scores = sizes / np.maximum(np.median(sizes, axis=1, keepdims=True), 1e-300)
+    scores[0, sizes[0] < _VISIBLE * np.median(sizes[1]) / 2] = 0.0
+    scores[1, sizes[0] < sizes[1] / 4] = 0.0  # an extreme value that was foreseen
+    _, value, counts = np.unique(y, return_inverse=True, return_counts=True)
+    scores[:, counts[value] > _MOST * len(y)] = 0.0
+    order = np.argsort(-scores.max(axis=0), kind="stable")[: int(_MOST * len(y))]
+    return order[scores.max(axis=0)[order] > _ODD] if len(y) - len(order) >= _FEWEST else order[:0]
+
+
+def _judge(record: Record, output: _Output, u: FloatArray) -> tuple[BoolArray, list[Finding]]:
+    """Which of the output's runs are suspect, and the regimes that explain others."""
+    y, odd = output.y, output.odd
+    misses, sure = _misses(u, y, output.weights, odd)
+    if sure.any() and (np.all(y > 0) or np.all(y < 0)):  # a steep output may be plain as a logarithm
+        sure &= _misses(u, np.log(np.abs(y)), output.weights, odd)[1]
+    absurd = _beyond_a_gap(y, len(odd), _ABSURD)
+    wrong = np.zeros(len(y), bool)
+    unforeseen = np.abs(output.residuals[odd]) > np.abs(misses) / 4  # by the metamodel too
+    wrong[odd] = unforeseen & (sure | absurd[odd])
+    if not wrong.any():
+        return wrong, []
+    # Fill values and overflows may well gather, in the region where a solver fails.
+    _, value, counts = np.unique(y, return_inverse=True, return_counts=True)
+    certain = (absurd & (counts[value] > 1)) | _beyond_a_gap(y, len(odd), _NO_REGIME)
+    mostly_flat = counts.max() > len(y) / 2  # then every run that is off the plateau departs from the rest
+    signed = y - np.median(y) if mostly_flat else np.bincount(odd, misses, len(y))
+    x, regimes = record.x[output.rows], []
+    for side in (signed, -signed):
+        while (doubtful := wrong & ~certain & (side > 0)).any():
+            # The runs that are missed about as much, though not so surely, are of the same kind.
+            alike = ~certain & (side > (0.0 if mostly_flat else side[doubtful].min() / 2))
+            found = in_a_box(x, alike, record.inputs) or in_a_corner(x, alike, record.inputs)
+            if not found or not (doubtful & found.inside).any() or np.sum(alike & found.inside) < 2:
+                break
+            regimes.append(_regime(record, output, alike & found.inside, found.where))
+            wrong &= ~(doubtful & found.inside)
+            side = np.where(found.inside, 0.0, side)
+    return wrong, regimes
+
+
+def _regime(record: Record, output: _Output, members: BoolArray, where: str) -> Finding:
+    name, values = record.output_names[output.position], record.y[output.rows, output.position]
+    rows = tuple(record.user_rows[output.rows[members]].tolist())
+    levels, counts = np.unique(values, return_counts=True)
+    together = f"{counted(len(rows), 'run')} that lie together, where {where}"
+    kind = "plateau" if counts.max() > _MOST * len(values) else "regime"
+    if kind == "plateau":
+        cause = (
+            f"{name} has a plateau: it equals {levels[counts.argmax()]:.6g} in {counts.max()} of the "
+            f"{len(values)} runs, and departs from the rest in {together}."
+        )
+    else:
+        cause = (
+            f"{name} seems to have a second regime, a jump or a peak: it departs from the rest in "
+            f"{together}, in {rows_named(rows)}."
+        )
+    remedy = (
+        "Keep these runs and add more near them, or fit the smooth quantity that decides between regimes."
+    )
+    return Finding(kind, f"{cause} The metamodel is least accurate there.", remedy, rows)
+
+
+def _misses(u: FloatArray, y: FloatArray, weights: FloatArray, odd: IntArray) -> tuple[FloatArray, BoolArray]:
+    """The ``odd`` runs less what the others predict, and whether the others were sure of that."""
+    others = np.setdiff1d(np.arange(len(y)), odd)
+    others = np.sort(np.random.default_rng(0).permutation(others)[:_TRUSTED_RUNS])
+    if not np.ptp(y[others]):  # a model that is mostly constant
+        return np.full(len(odd), np.inf), np.zeros(len(odd), bool)
+    kriging = Kriging(u[others], y[others], weights[others])
+    (mean, std), (residuals, usual) = kriging.predict(u[odd], weights[odd]), kriging.leave_one_out()
+    inflation = max(float(np.sqrt(np.mean((residuals / usual) ** 2))), 1.0)
+    sure = np.abs(y[odd] - mean) > np.maximum(_CONTRADICTION * inflation * std, _VISIBLE * y[others].std())
+    return y[odd] - mean, sure & (std < _REMOTE * np.quantile(usual, 0.9))
+
+
+def _beyond_a_gap(y: FloatArray, most: int, ranges: float) -> BoolArray:
+    """The values that lie this many ``ranges`` from all the nearer ones. A heavy tail has no such gap."""
+    distances = np.abs(y - np.median(y))
+    ordered = np.sort(distances)[-most - 1 :]
+    return distances >= ordered[1:][ordered[1:] > ranges * 2 * ordered[:-1]].min(initial=np.inf)

@@ -20,6 +20,7 @@ from otslra.bases._sampling import MAXIMUM_BATCH, Sampler, _unseen
 from otslra.distributions._draws import levels_in
 from otslra.distributions._structure import marginals, support
 from otslra.fitting._data import thinned
+from otslra.fitting._observations import Observations
 from otslra.model._component import Component
 from otslra.model._record import Record
 from otslra.training._assembly import assemble
@@ -119,6 +120,9 @@ def _with_posteriors(record: Record) -> Record:
     driver = Driver(
         SparseLearner(runs, True, None, record.inferred), runs, [], None, Monitor(None, None, False)
     )
-    fitted, table = driver.fit_each(measure(y, weights)), replace(record.runs, x=x, y=y, weights=weights)
+    fitted, table = (
+        driver.fit_each(Observations(x, y, weights)),
+        replace(record.runs, x=x, y=y, weights=weights),
+    )
     about = ("",) * y.shape[1], record.distribution, record.inferred
     return assemble(record.algorithm, table, *about, fitted.components, None, fitted.offsets)

@@ -1,5 +1,6 @@
 """Fits every output with a learner, and cross-validates it."""
 
+import inspect
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 from otslra._utils._jobs import Outcome, run_tasks
 from otslra._utils._progress import Monitor
 from otslra._utils._types import FloatArray, IntArray
-from otslra.arguments._messages import warn
+from otslra.arguments._finding import Finding
+from otslra.fitting._observations import Observations
 from otslra.model._component import Component
 from otslra.tensor._canonical import constant_tensor
-from otslra.training._learner import Learner
-from otslra.training._outputs import Outputs, PrincipalComponents, power_of_two
+from otslra.training._learner import Learner, Learnt
+from otslra.training._outputs import PrincipalComponents, measure, power_of_two
 from otslra.training._runs import Runs
 
 _BATCH = 2  # principal components fitted between two looks at the error; it must not depend on the jobs
@@ -31,6 +33,9 @@ class Fitted:
     mixing: FloatArray | None
     offsets: FloatArray
     held_out: FloatArray | None
+    #: What the learner had to say, each with its output; None for one that concerns them all.
+    warnings: tuple[tuple[int | None, Finding], ...] = ()
+    notes: tuple[tuple[int | None, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,23 +48,23 @@ class Driver:
     jobs: int | None
     monitor: Monitor
 
-    def fit_each(self, outputs: Outputs) -> Fitted:
+    def fit_each(self, observations: Observations) -> Fitted:
         """One component per output."""
-        varying, offsets, units = (
-            np.flatnonzero(outputs.varying),
-            outputs.offsets,
-            power_of_two(outputs.deviations),
-        )
+        outputs = measure(observations.y, observations.weights)
+        varying, offsets = np.flatnonzero(outputs.varying).tolist(), outputs.offsets
+        units = power_of_two(outputs.deviations)
         if self.learner.in_user_units:
             offsets, units = np.zeros_like(offsets), np.ones_like(units)
         self.monitor.expect(len(varying) * (1 + len(self.folds)))
-        fits = self._fit([outputs.y[:, varying] - offsets[varying]] * (1 + len(self.folds)), units[varying])
-        by_output = {int(i): fit for i, fit in zip(varying, fits, strict=True) if fit is not None}
-        flat = self._zero("the output is constant") if len(by_output) < len(offsets) else None
+        targets = [
+            [observations.output(i).rescaled(offsets[i], units[i])] * (1 + len(self.folds)) for i in varying
+        ]
+        fits = {i: fit for i, fit in zip(varying, self._fit(targets, units[varying]), strict=True) if fit}
+        flat = self._zero("the output is constant") if len(fits) < len(offsets) else None
         components, held_out, validated = [], np.zeros_like(outputs.y), bool(self.folds)
         for i in range(len(offsets)):
-            if i in by_output:
-                component, predicted = by_output[i]
+            if i in fits:
+                component, predicted, *_ = fits[i]
                 if predicted is None:
                     validated = False
                 else:
@@ -71,44 +76,54 @@ class Driver:
                     component = replace(flat, stop_reason="the stop callback ended the fit before it began")
                     validated = False
             components.append(component)
-        return Fitted(tuple(components), None, offsets, held_out + offsets if validated else None)
+        warnings = tuple((i, each) for i, fit in fits.items() for each in fit.warnings)
+        notes = tuple((i, each) for i, fit in fits.items() for each in fit.notes)
+        return Fitted(
+            tuple(components), None, offsets, held_out + offsets if validated else None, warnings, notes
+        )
 
-    def fit_principal(self, outputs: Outputs, principal: PrincipalComponents) -> Fitted:
+    def fit_principal(self, observations: Observations, principal: PrincipalComponents) -> Fitted:
         """Fit the leading components, until what they leave out is small beside the error of their fits.
 
         Each fold finds components of its own, from its training runs alone.
         """
+        outputs = measure(observations.y, observations.weights)
         views = [principal.refitted(outputs, training) for training, _ in self.folds]
-        deviations = np.sqrt(principal.shares @ principal.scores**2)
-        self.monitor.expect(len(deviations) * (1 + len(self.folds)))
-        components: list[Component] = []
+        scores = [view.project(observations) for view in (principal, *views)]
+        units = power_of_two(np.sqrt(principal.shares @ principal.scores**2))
+        self.monitor.expect(len(units) * (1 + len(self.folds)))
+        fits: list[Learnt] = []
         columns: list[FloatArray] = []  # each run's score as its fold predicts it
         misses: list[FloatArray] = []
-        for start in range(0, len(deviations), _BATCH):
-            batch = slice(start, start + _BATCH)
-            scores = [view.scores[:, batch] for view in (principal, *views)]
-            for c, fit in enumerate(self._fit(scores, power_of_two(deviations[batch]))):
+        warnings: list[Finding] = []
+        for start in range(0, len(units), _BATCH):
+            batch = range(start, min(start + _BATCH, len(units)))
+            targets = [[each.output(c).rescaled(0.0, units[c]) for each in scores] for c in batch]
+            for c, fit in zip(batch, self._fit(targets, units[batch]), strict=True):
                 if fit is None:
                     break
-                components.append(fit[0])
-                if fit[1] is not None:
-                    columns.append(fit[1])
-                    misses.append(self._held_out([each[:, c] for each in scores[1:]]) - fit[1])
+                fits.append(fit)
+                if fit.held_out is not None:
+                    columns.append(fit.held_out)
+                    misses.append(self._held_out([each.y[:, c] for each in scores[1:]]) - fit.held_out)
             if self.monitor.stopped or (
                 misses and self._enough(principal, *map(np.column_stack, (misses, columns)))
             ):
                 break
         else:
-            self._warn_of_truncation(principal, misses)
-        if not components:  # stopped at once: each output gets its mean
-            return self.fit_each(outputs)
+            warnings += _truncation(principal, misses)
+        if not fits:  # stopped at once: each output gets its mean
+            return self.fit_each(observations)
         held_out = None
-        if len(columns) == len(components):
+        if len(columns) == len(fits):
             held_out, predicted = np.empty_like(outputs.y), np.column_stack(columns)
             for view, (_, rows) in zip(views, self.folds, strict=True):
-                held_out[rows] = view.means + predicted[rows] @ view.mixing(len(components)).T
-        aligned = tuple(self.learner.aligned(components))
-        return Fitted(aligned, principal.mixing(len(components)), outputs.means, held_out)
+                held_out[rows] = view.means + predicted[rows] @ view.mixing(len(fits)).T
+        aligned = tuple(self.learner.aligned([fit.component for fit in fits]))
+        # The leading component speaks for the field: the later ones are too faint to judge the data by.
+        said = tuple((None, each) for each in (*warnings, *fits[0].warnings))
+        notes = tuple((None, each) for each in fits[0].notes)
+        return Fitted(aligned, principal.mixing(len(fits)), outputs.means, held_out, said, notes)
 
     def _held_out(self, values: list[FloatArray]) -> FloatArray:
         """Each run's entry in the array of the fold that holds it out."""
@@ -117,17 +132,15 @@ class Driver:
             gathered[rows] = each[rows]
         return gathered
 
-    def _fit(
-        self, y: list[FloatArray], units: FloatArray
-    ) -> list[tuple[Component, FloatArray | None] | None]:
-        """Each column's model and held-out predictions, or None if the stop came before its turn.
+    def _fit(self, targets: list[list[Observations]], units: FloatArray) -> list[Learnt | None]:
+        """Each target's model, times its unit, or None if the stop came before its turn.
 
-        ``y`` has the columns for the full fit, then those for each fold. Each is divided by its unit.
+        A target is the observations for the full fit, then those for each fold.
         """
-        targets = [[each[:, c] / unit for each in y] for c, unit in enumerate(units)]
+        learner = self.learner if takes_observations(self.learner) else OnValues(self.learner)
         rows = np.arange(len(self.runs.x), dtype=np.int64)
         # The full fits come first: a stop then costs the error estimate rather than the model.
-        tasks = [partial(self.learner.fit, whole, rows, rows[:0]) for whole, *_ in targets]
+        tasks = [partial(learner.fit, whole, rows, rows[:0]) for whole, *_ in targets]
         outcomes: list[Outcome | None] = []
         guides: list[Any] = [None] * len(targets)
         if self.learner.guided:
@@ -135,9 +148,9 @@ class Driver:
             guides = [full and self.learner.guide(full.value) for full in outcomes]
         for (_, *parts), guide in zip(targets, guides, strict=True):
             pairs = zip(parts, self.folds, strict=True)
-            tasks += [partial(self.learner.fit, part, *fold, guide=guide) for part, fold in pairs]
+            tasks += [partial(learner.fit, part, *fold, guide=guide) for part, fold in pairs]
         outcomes += run_tasks(tasks, self.jobs, self.monitor)
-        fits: list[tuple[Component, FloatArray | None] | None] = []
+        fits: list[Learnt | None] = []
         for c, ((whole, *parts), unit, full) in enumerate(zip(targets, units, outcomes, strict=False)):
             if full is None:
                 fits.append(None)
@@ -148,10 +161,10 @@ class Driver:
             ]
             if not (full.complete and len(folds) == len(self.folds)):
                 folds = []
-            component, predicted = self.learner.combine(
-                self._held_out(parts) if folds else whole, full.value, folds
-            )
-            fits.append((component.times(unit), None if predicted is None else unit * predicted))
+            seen = replace(whole, y=self._held_out([part.y for part in parts])) if folds else whole
+            learnt = learner.combine(seen, full.value, folds)
+            held_out = None if learnt.held_out is None else unit * learnt.held_out
+            fits.append(learnt._replace(component=learnt.component.times(unit), held_out=held_out))
         return fits
 
     def _zero(self, reason: str) -> Component:
@@ -168,13 +181,34 @@ class Driver:
         allowed = _SMALL_TRUNCATION * np.maximum(misfit, np.sqrt(np.mean(misfit**2)))
         return min(errors) > _UNPREDICTABLE or bool(np.all(truncation <= allowed))
 
-    def _warn_of_truncation(self, principal: PrincipalComponents, misses: list[FloatArray]) -> None:
-        count = principal.scores.shape[1]
-        truncation = np.sqrt(np.mean(principal.truncation(count) ** 2))
-        misfit = np.sqrt(np.mean(principal.misfit(np.column_stack(misses)) ** 2)) if misses else 0.0
-        if truncation > max(_NOTABLE_TRUNCATION, 2 * misfit):
-            warn(
-                f"The outputs' {count} leading principal components leave a relative error of "
-                f"{truncation:.2g}. Unless that is noise, raise LowRankAlgorithm-MaximumComponentsNumber in "
-                "ot.ResourceMap, or set it to 0 to fit each output alone."
-            )
+
+def _truncation(principal: PrincipalComponents, misses: list[FloatArray]) -> list[Finding]:
+    """A warning if what all the components leave out is larger than the error of their fits."""
+    count = principal.scores.shape[1]
+    truncation = np.sqrt(np.mean(principal.truncation(count) ** 2))
+    misfit = np.sqrt(np.mean(principal.misfit(np.column_stack(misses)) ** 2)) if misses else 0.0
+    if truncation <= max(_NOTABLE_TRUNCATION, 2 * misfit):
+        return []
+    cause = f"The outputs' {count} leading principal components leave a relative error of {truncation:.2g}."
+    remedy = (
+        "Unless that is noise, raise LowRankAlgorithm-MaximumComponentsNumber in ot.ResourceMap, or set it "
+        "to 0 to fit each output alone."
+    )
+    return [Finding("truncated_field", cause, remedy)]
+
+
+def takes_observations(learner: Any) -> bool:
+    return "y" not in inspect.signature(learner.fit).parameters
+
+
+@dataclass(frozen=True)
+class OnValues:
+    """Adapts a learner that takes the values alone."""
+
+    learner: Any
+
+    def fit(self, observations: Observations, *arguments: Any, **options: Any) -> Any:
+        return self.learner.fit(observations.y, *arguments, **options)
+
+    def combine(self, observations: Observations, *arguments: Any) -> Learnt:
+        return Learnt(*self.learner.combine(observations.y, *arguments))

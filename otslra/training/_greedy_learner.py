@@ -9,10 +9,12 @@ import numpy as np
 from otslra._utils._types import FloatArray, IntArray, Stop
 from otslra.bases._product import ProductBasis
 from otslra.fitting._folds import relative_error
+from otslra.fitting._observations import Observations
 from otslra.fitting.greedy._problem import Options
 from otslra.fitting.greedy._sequence import Construction, construct
 from otslra.model._component import Component
 from otslra.tensor._canonical import CanonicalTensor
+from otslra.training._learner import Learnt
 from otslra.training._outputs import measure
 from otslra.training._residual_posterior import residual_posterior
 from otslra.training._runs import Runs
@@ -42,10 +44,15 @@ class GreedyLearner:
     in_user_units = guided = False
 
     def fit(
-        self, y: FloatArray, training: IntArray, held_out: IntArray, stop: Stop, guide: None = None
+        self,
+        observations: Observations,
+        training: IntArray,
+        held_out: IntArray,
+        stop: Stop,
+        guide: None = None,
     ) -> GreedyFit:
         """The sequence u_1 ... u_M from the ``training`` rows."""
-        rng = np.random.default_rng(self.seed)
+        y, rng = observations.y, np.random.default_rng(self.seed)
         rows = rng.permutation(training)  # ridge regression's own folds must not follow the user's order
         values = self.basis._values(self.x[rows])
         built = construct(values, self.basis._constants, y[rows], self.weights[rows], self.options, rng, stop)
@@ -55,10 +62,10 @@ class GreedyLearner:
         return GreedyFit(built, np.array([tensor(values) for tensor in built.tensors]))
 
     def combine(
-        self, y: FloatArray, full: GreedyFit, folds: Sequence[tuple[IntArray, GreedyFit]]
-    ) -> tuple[Component, FloatArray | None]:
+        self, observations: Observations, full: GreedyFit, folds: Sequence[tuple[IntArray, GreedyFit]]
+    ) -> Learnt:
         """The paper's rank selection: the model whose rank has the least k-fold error."""
-        built = full.construction
+        y, built = observations.y, full.construction
         held_out = _held_out(built, folds, len(y))
         history = np.array([relative_error(y, predicted, self.weights) for predicted in held_out])
         by_folds = folds and self.options.select and not built.converged
@@ -80,7 +87,7 @@ class GreedyLearner:
         component = Component(
             basis, sequence[chosen], sequence, history, built.stop_reason, posterior=posterior
         )
-        return component, held_out[chosen] if folds else None
+        return Learnt(component, held_out[chosen] if folds else None)
 
     def _own_choice(self, built: Construction) -> int:
         """The model that a construction chooses by its own errors."""

@@ -1,27 +1,42 @@
 """What an algorithm must supply so that the shared driver can fit and cross-validate it."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from otslra._utils._types import FloatArray, IntArray, Stop
+from otslra.arguments._finding import Finding
 from otslra.model._component import Component
 
 Fit = TypeVar("Fit")
 
 
+class Learnt(NamedTuple):
+    """What a learner makes of one output."""
+
+    component: Component
+    held_out: FloatArray | None  # each run's prediction by its fold, if there are folds
+    warnings: tuple[Finding, ...] = ()  # raised by ``run``, after the output's name if there are several
+    notes: tuple[str, ...] = ()  # sentences for the summary
+
+
 class Learner(Protocol[Fit]):
     """Holds the distinct runs' inputs and weights, and the settings. It is pickled to workers.
 
-    ``y`` is one output at those runs. It is not constant over them all (it may be over a fold's), and
-    is scaled by a power of two to a spread near 1, but not centred.
+    ``observations`` are those of one output at all these runs. Their values are not constant (they may be
+    over a fold's runs), and are scaled by a power of two to a spread near 1, but not centred.
     """
 
     @property
     def in_user_units(self) -> bool:
-        """Whether it wants ``y`` as the user gave it instead, as an imposed scale does."""
+        """Whether it wants the values as the user gave them instead, as an imposed scale does."""
 
     def fit(
-        self, y: FloatArray, training: IntArray, held_out: IntArray, stop: Stop, guide: Any = None
+        self,
+        observations: Any,
+        training: IntArray,
+        held_out: IntArray,
+        stop: Stop,
+        guide: Any = None,
     ) -> Fit:
         """Fit on the ``training`` rows alone and predict the ``held_out`` ones, none for the full fit."""
 
@@ -32,13 +47,11 @@ class Learner(Protocol[Fit]):
     def guide(self, full: Fit) -> Any:
         """What a fold may know of the full fit: which steps to skip, and no number."""
 
-    def combine(
-        self, y: FloatArray, full: Fit, folds: Sequence[tuple[IntArray, Fit]]
-    ) -> tuple[Component, FloatArray | None]:
+    def combine(self, observations: Any, full: Fit, folds: Sequence[tuple[IntArray, Fit]]) -> Any:
         """Choose the final model, and give its held-out prediction of each run if there are folds.
 
         ``folds`` pairs each fold's held-out rows with its fit. It is empty if they were skipped or stopped.
-        Each run's ``y`` is what its fold had to predict.
+        Each run's value is what its fold had to predict: a fold has principal components of its own.
         """
 
     def aligned(self, components: Sequence[Component]) -> list[Component]:

@@ -28,9 +28,12 @@ def merged(fits: Sequence[Fitted], sets: Sequence[IntArray], valid: BoolArray) -
     for fit, outputs in zip(fits, sets, strict=True):
         if fit.held_out is not None:
             held_out[np.ix_(valid[:, outputs[0]], outputs)] = fit.held_out
+    pairs = list(zip(fits, (outputs.tolist() for outputs in sets), strict=True))
     return replace(
         fits[0],
         components=tuple(components[i] for i in order),
+        warnings=tuple((own[i or 0], text) for fit, own in pairs for i, text in fit.warnings),
+        notes=tuple((own[i or 0], text) for fit, own in pairs for i, text in fit.notes),
         offsets=np.concatenate([fit.offsets for fit in fits])[order],
         held_out=held_out if all(fit.held_out is not None for fit in fits) else None,
     )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from otslra._utils._types import BoolArray, FloatArray, IntArray
+from otslra.fitting._observations import Observations
 
 _ROUNDING = 4 * np.finfo(float).eps  # an output whose relative range is below this is constant
 _HUGE_OFFSET = 1e3  # in standard deviations. A smaller mean stays in: removing it would raise the rank.
@@ -67,6 +68,12 @@ class PrincipalComponents:
     def scores(self) -> FloatArray:
         """(runs, components)."""
         return self.standard @ self.directions.T
+
+    def project(self, observations: Observations) -> Observations:
+        """The observations of the scores, from those of the outputs."""
+        varying = np.flatnonzero(self.deviations > 0)
+        standard = observations.output(varying).rescaled(self.means[varying], self.deviations[varying])
+        return replace(standard.mixed(self.directions.T), y=self.scores)
 
     def mixing(self, count: int) -> FloatArray:
         """From the first ``count`` scores to all the outputs, less their means."""

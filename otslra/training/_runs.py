@@ -1,16 +1,17 @@
 """The runs as a learner sees them: distinct, weighted, and with the settings that every learner obeys."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import openturns as ot
 
-from otslra._utils._types import BoolArray, FloatArray, IntArray
+from otslra._utils._types import BoolArray, FloatArray
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
 from otslra.distributions._structure import marginals, support
+from otslra.fitting._observations import Observations, row_keys
 
 _PLAUSIBLE_COUNT = 0.1  # a point that the distribution draws this often, on average, may repeat by chance
 
@@ -27,6 +28,7 @@ class Runs:
     maximum_rank: int
     folds: int  # 0 without cross validation
     categorical: tuple[int, ...] = ()  # the inputs whose levels have no order
+    names: tuple[str, ...] = ()  # the inputs', for messages
 
     def polynomials(self, degree: int) -> ProductBasis:
         """Each input's polynomials, up to ``degree`` or as far as its law and its distinct values allow.
@@ -74,43 +76,19 @@ def reachable(x: FloatArray, laws: list[ot.Distribution], basis: ProductBasis | 
     return kept
 
 
-@dataclass(frozen=True)
-class Merger:
-    """Merges the copies of a point into one run, so that none is fitted while its twin is held out."""
-
-    first: IntArray  # each run's first row
-    run: IntArray  # each row's run
-    row_weights: FloatArray
-
-    @property
-    def weights(self) -> FloatArray:
-        """Each run's summed weight, with mean 1."""
-        total = np.bincount(self.run, self.row_weights).astype(np.float64)
-        return total / total.mean()
-
-    def average(self, y: FloatArray) -> FloatArray:
-        """The weighted mean of each run's rows, exact where they agree."""
-        mean = y[self.first]
-        if len(self.first) < len(y):
-            shares = self.row_weights / np.bincount(self.run, self.row_weights)[self.run]
-            np.add.at(mean, self.run, shares[:, None] * (y - mean[self.run]))
-        return mean
-
-
-def find_copies(x: FloatArray, weights: FloatArray, distribution: ot.Distribution) -> Merger:
-    """Group equal rows, keeping their order.
+def distinct_runs(rows: Observations, distribution: ot.Distribution) -> Observations:
+    """Merge the rows of each point into one run, so that none is fitted while its copy is held out.
 
     Repeats that a discrete distribution is likely to draw stay apart: new points will repeat them too,
     so the folds are honest with them, and without them a few atoms would leave nothing to validate on.
     """
-    rows = np.arange(len(x))
-    keys = np.ascontiguousarray(x + 0.0).view(f"V{x.itemsize * x.shape[1]}").ravel()  # + 0.0: -0.0 is 0.0
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    x = rows.x
+    _, first, inverse = np.unique(row_keys(x), return_index=True, return_inverse=True)
     leader = first[inverse]
     if len(first) < len(x):
         laws = marginals(distribution)
         if all(law.isDiscrete() for law in laws):
             mass = np.prod([np.ravel(law.computePDF(x[first][:, [k]])) for k, law in enumerate(laws)], axis=0)
-            leader = np.where(len(x) * mass[inverse] >= _PLAUSIBLE_COUNT, rows, leader)
-    first, run = np.unique(leader, return_inverse=True)
-    return Merger(first, run, weights / weights.max())
+            leader = np.where(len(x) * mass[inverse] >= _PLAUSIBLE_COUNT, np.arange(len(x)), leader)
+    run = np.unique(leader, return_inverse=True)[1]
+    return replace(rows, weights=rows.weights / rows.weights.max()).merged(run)

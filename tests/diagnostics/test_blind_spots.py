@@ -17,7 +17,7 @@ def spots(x, law, weights=None):
     x = np.array(x, dtype=float)
     columns = Columns(tuple(f"X{k}" for k in range(x.shape[1])))
     weights = np.ones(len(x)) if weights is None else weights
-    return Design(x, weights, ot.Distribution(law), columns, False).blind_spots()
+    return list(map(str, Design(x, weights, ot.Distribution(law), columns, False).blind_spots()))
 
 
 def share(message):

@@ -17,7 +17,7 @@ def test_a_label_and_the_output_are_named():
     x = np.column_stack([np.arange(60) % 3, np.random.default_rng(0).random(60)])
     failed = np.column_stack([np.zeros(60, dtype=bool), x[:, 0] == 1])
     columns = Columns(("solver", "step"), {0: ("direct", "explicit", "implicit")}, (0,))
-    (message,) = failure_regions(x, failed, columns, ["mass", "drag"])
+    (message,) = map(str, failure_regions(x, failed, columns, ["mass", "drag"]))
     assert (
         "for drag mostly where solver = 'explicit': 20 of the 20 runs there, against 0 of the 40" in message
     )

@@ -85,7 +85,7 @@ def test_rounding_is_moved_onto_the_support():
     ],
 )
 def test_an_impossible_value_has_its_row_named(law, values):
-    with pytest.raises(ValueError, match=r"in rows 2\b"):
+    with pytest.raises(ValueError, match=r"in row 2\b"):
         check(values, [law])
 
 

@@ -24,7 +24,7 @@ def test_points_on_bounds_where_the_density_is_zero(fit, check, product_statisti
 def test_a_point_where_the_logarithm_is_undefined_is_left_out(fit, check):
     law = ot.LogNormal(0, 0.3)
     x = np.append(law.getSample(60), 0.0)
-    with pytest.warns(otslra.OtslraWarning, match="Rows 60 .* left out"):
+    with pytest.warns(otslra.OtslraWarning, match="row 60 .* left out"):
         result = fit(x, x, law)
     check(result, law.getMean()[0], law.getCovariance()[0, 0], [[1], [1]], 1e-4)
 
