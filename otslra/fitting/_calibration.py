@@ -13,6 +13,8 @@ from otslra.fitting import _tuning
 _FREEDOMS = np.array([2.0, 3.0, 4.0, 6.0, 10.0, 30.0])
 _STEPS = 20  # of the fixed point that gives a Student law's scale
 _SMALLEST, _LARGEST = 1e-12, 1e12  # ratios of an error to its deviation that still mean something
+#: The size of a fit's error is itself uncertain. Each draw has its own, whose logarithm has this spread.
+SIZE_SPREAD = 0.4
 
 
 class Misses(NamedTuple):

@@ -69,6 +69,12 @@ class OutputMap:
         """The linear part alone: ``matrix @ values``."""
         return values if self.mixing is None else values @ self.mixing.T
 
+    def to_output(self, output: int, z: FloatArray) -> FloatArray:
+        """An output from its terms: from the sum of its ``shares`` of the components."""
+        scale = self.scale_of(output)
+        with np.errstate(over="ignore"):
+            return (z if scale.is_identity else scale.to_output(z)) + self.offsets[output]
+
     def to_latent(self, output: int, y: FloatArray) -> FloatArray:
         """An output's values on the scale of its terms. Those beyond the scale's bounds are not finite."""
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -92,8 +98,7 @@ class OutputMap:
 
     def bounds(self, output: int, z: FloatArray, half: FloatArray) -> FloatArray:
         """An output's lowest and highest values, in two rows, within ``half`` of z on its own scale."""
-        scale, ends = self.scale_of(output), np.array([z - half, z + half])
-        if scale.kind == "sqrt":  # a square does not go below 0, it turns back
+        ends = np.array([z - half, z + half])
+        if self.scale_of(output).kind == "sqrt":  # a square does not go below 0, it turns back
             ends = np.array([np.maximum(np.abs(z) - half, 0.0), np.abs(z) + half])
-        with np.errstate(over="ignore"):
-            return np.sort(scale.to_output(ends), axis=0) + self.offsets[output]
+        return np.sort(self.to_output(output, ends), axis=0)

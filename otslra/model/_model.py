@@ -15,6 +15,7 @@ from otslra._utils._types import FloatArray
 from otslra.bases._product import ProductBasis
 from otslra.model._map import OutputMap
 from otslra.model._point import PointEvaluator
+from otslra.model._versions import tensor_at
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._scale import Scale
 from otslra.tensor._terms import Evaluate, Jet
@@ -42,8 +43,15 @@ class Model:
         return Model(tuple(self.components[c] for c in kept), output_map, self.input_names, names)
 
     def latent(self, component: int, x: FloatArray) -> FloatArray:
-        """One component's terms at the rows of ``x``, before the map."""
-        return self._terms(component, np.ascontiguousarray(x.T))
+        """One component's terms before the map, at the rows of ``x`` or of several ``Versions`` of them."""
+        if x.ndim == 3:
+            return (
+                tensor_at(*self.components[component], x)
+                if len(x) > 1
+                else self.latent(component, x[0])[None]
+            )
+        blocks = (x[start : start + self._block_size] for start in range(0, len(x), self._block_size))
+        return np.concatenate([np.empty(0), *(self._terms(component, each.T.copy()) for each in blocks)])
 
     # Former names, until their readers have moved.
     mixing = property(lambda self: self.map.mixing)

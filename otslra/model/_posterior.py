@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from otslra._utils._types import FloatArray
+from otslra.model._draws import Draws
 from otslra.model._model import Model
 from otslra.model._process import GaussianProcess, Latent, Site
+
+_BLOCK = 1024  # points handled at once
 
 
 class Source(NamedTuple):
@@ -77,13 +80,44 @@ class Posterior:
 
     def std(self, x: FloatArray) -> FloatArray:
         """The standard deviation of a new run about the metamodel, noise included."""
-        columns = np.zeros((len(x), len(self.processes)))
-        for c, process, latent in self.each_process():
-            columns[:, c] = self.model.map.carry_std(c, latent(x), process.deviation(x, latent))
-        return np.hypot(self.model.map.mix_std(columns), self.truncation_std)
+        return self._combined(
+            x, lambda each: each.process.variance(each.site) + each.process.noise_at(each.site.x)
+        )
+
+    def noise_std(self, x: FloatArray) -> FloatArray:
+        """That of the noise alone: of repeated runs, and of any detail too fine for the runs to show."""
+        return self._combined(x, lambda each: each.process.noise_at(each.site.x))
+
+    def _combined(self, x: FloatArray, variance: Callable[[Source], FloatArray]) -> FloatArray:
+        std = np.empty((len(x), len(self.run_std)))
+        for start in range(0, len(x), _BLOCK):
+            columns = np.zeros((len(points := x[start : start + _BLOCK]), len(self.processes)))
+            for source in self.sources(points):
+                columns[:, source.component] = source.gains * np.sqrt(variance(source))
+            std[start : start + _BLOCK] = np.hypot(self.model.map.mix_std(columns), self.truncation_std)
+        return std
+
+    def covariance(self, x: FloatArray, output: int) -> FloatArray:
+        """That of one output's error between the rows of ``x``, without the noise."""
+        total = np.zeros((len(x), len(x)))
+        for source in self.marginal([output]).sources(x):
+            gains = source.gains * source.loadings[0]
+            total += source.process.covariance(source.site, source.site) * np.outer(gains, gains)
+        return total
+
+    def draws(self, size: int, generator: np.random.Generator, for_integrals: bool = False) -> Draws:
+        """Plausible simulators: ``draws(x, output)`` is (size, points)."""
+        return Draws(self.model, self.processes, size, generator, for_integrals)
 
     def interval(self, x: FloatArray, level: float) -> tuple[FloatArray, FloatArray]:
         """Bounds for a new run. They are symmetric on the scale of the fit."""
+        low, high = np.empty((2, len(x), len(self.run_std)))
+        for start in range(0, len(x), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            low[block], high[block] = self._interval(x[block], level)
+        return low, high
+
+    def _interval(self, x: FloatArray, level: float) -> tuple[FloatArray, FloatArray]:
         centre = self.model(x)
         if self.model.map.is_mixed:
             half = self.quantile(0, level) * self.std(x)

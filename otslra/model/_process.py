@@ -14,6 +14,7 @@ from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._product import ProductBasis
 from otslra.fitting._calibration import Calibration
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
+from otslra.model._versions import Versions
 from otslra.tensor._canonical import CanonicalTensor
 
 if TYPE_CHECKING:
@@ -39,9 +40,11 @@ class Prior(NamedTuple):
 class Site(NamedTuple):
     """Points as a posterior sees them, ready for any number of covariances."""
 
+    x: FloatArray
     embedded: list[Embedded]  # for each prior
     explained: list[FloatArray]
-    beyond: FloatArray  # the error of extrapolation and of misplaced jumps, up to one standard normal factor
+    beyond: FloatArray  # the error of extrapolation and of misplaced jumps
+    sides: FloatArray  # its correlations are the products of these rows
 
 
 @dataclass(frozen=True)
@@ -80,21 +83,27 @@ class GaussianProcess:
         pairs = zip(self._rotations, self.basis._values(x), strict=True)
         return [values if rotation is None else rotation @ values for rotation, values in pairs]
 
+    def versions(self, x: FloatArray) -> Versions:
+        """The functions that the covariances are on, at ``x`` of shape (versions, points, inputs)."""
+        return Versions(self.basis, x, self._rotations)
+
     @cached_property
-    def _members(self) -> list[Conditioned]:
+    def candidates(self) -> list[Conditioned]:
+        """Each prior, given the runs."""
         from otslra.fitting.kernels._conditioned import Conditioned  # it imports scipy.linalg, which is slow
 
         values = self._values(self.x)
         return [Conditioned(prior.covariance, prior.noise, values, self.weights) for prior in self.priors]
 
     @cached_property
-    def _shares(self) -> list[float]:
+    def shares(self) -> list[float]:
+        """The factor on each candidate's covariance."""
         return [prior.weight * self.calibration.inflation for prior in self.priors]
 
     @property
     def noise(self) -> float:
         """The variance of what no run can resolve, over the square of ``unit``."""
-        return float(np.dot(self._shares, [member.noise for member in self._members])) + self.lost
+        return float(np.dot(self.shares, [member.noise for member in self.candidates])) + self.lost
 
     def noise_at(self, x: FloatArray) -> FloatArray:
         """The same for a new run at each row of ``x``. Beyond the runs it stays as it is at their edge."""
@@ -106,21 +115,21 @@ class GaussianProcess:
     def site(self, x: FloatArray, tensor: Latent) -> Site:
         """``tensor`` gives the fitted function at the rows of an array."""
         values = self._values(x)
-        embedded = [member.covariance.embed(values) for member in self._members]
-        explained = [member.explained(each) for member, each in zip(self._members, embedded, strict=True)]
-        return Site(embedded, explained, self._beyond(x, tensor))
+        embedded = [member.covariance.embed(values) for member in self.candidates]
+        explained = [member.explained(each) for member, each in zip(self.candidates, embedded, strict=True)]
+        return Site(x, embedded, explained, self.beyond(x, tensor), self.sides(x))
 
     def variance(self, site: Site) -> FloatArray:
         """That of the function's error at each point, with no noise, over the square of ``unit``."""
         total = site.beyond**2
-        for share, points, explained in zip(self._shares, site.embedded, site.explained, strict=True):
+        for share, points, explained in zip(self.shares, site.embedded, site.explained, strict=True):
             total += share * np.maximum(variances(points) - np.einsum("ij,ij->j", explained, explained), 0.0)
         return total
 
     def covariance(self, a: Site, b: Site) -> FloatArray:
         """The same between two sets of points."""
-        total = np.outer(a.beyond, b.beyond)
-        for m, share in enumerate(self._shares):
+        total = (a.beyond[:, None] * a.sides) @ (b.beyond[:, None] * b.sides).T
+        for m, share in enumerate(self.shares):
             total += share * (between(a.embedded[m], b.embedded[m]) - a.explained[m].T @ b.explained[m])
         return total
 
@@ -138,23 +147,33 @@ class GaussianProcess:
 
     def leave_one_out_std(self) -> FloatArray:
         """The same at each of the runs ``x``, were it left out."""
-        variances = [1 / member.law.inverse.diagonal() for member in self._members]
-        return self.unit * np.sqrt(np.dot(self._shares, variances))
+        variances = [1 / member.law.inverse.diagonal() for member in self.candidates]
+        return self.unit * np.sqrt(np.dot(self.shares, variances))
 
     def within(self, x: FloatArray) -> FloatArray:
         """The nearest points of the runs' box. Levels with no order stay as they are."""
         pairs = zip(self.basis._bases, self.basis._groups, strict=True)
         nominal = [group[0] for basis, group in pairs if isinstance(basis, CategoricalBasis)]
         nearest = np.clip(x, *self.box)
-        nearest[:, nominal] = x[:, nominal]
+        nearest[..., nominal] = x[..., nominal]
         return nearest
 
-    def _beyond(self, x: FloatArray, tensor: Latent) -> FloatArray:
-        bends, nearest = np.zeros(len(x)), self.within(x)
-        if self.doubt and (outside := (nearest != x).any(axis=1)).any():
-            far, edge = x[outside], nearest[outside]
-            bends[outside] = tensor(far) - 2 * tensor(edge) + tensor(self.within(2 * edge - far))
-        return np.hypot(self.doubt * bends, self._misplaced(x, tensor, np.sqrt)) / self.unit
+    def beyond(self, x: FloatArray, tensor: Latent) -> FloatArray:
+        """The standard deviation of the errors that no prior knows of, over ``unit``."""
+        bends, nearest = np.zeros(x.shape[:-1]), self.within(x)
+        outside = (nearest != x).any(axis=-1).reshape(-1, x.shape[-2]).any(axis=0)
+        if self.doubt and outside.any():
+            far, edge = x[..., outside, :], nearest[..., outside, :]
+            both = tensor(far) - 2 * tensor(edge) + tensor(self.within(2 * edge - far))
+            bends[..., outside] = both * (far != edge).any(axis=-1)
+        jumps = self._misplaced(x.reshape(-1, x.shape[-1]), tensor, np.sqrt).reshape(bends.shape)
+        return np.hypot(self.doubt * bends, jumps) / self.unit
+
+    def sides(self, x: FloatArray) -> FloatArray:
+        """Unit rows: past which faces of the runs' box each point lies, with a last column for none."""
+        excess = (x - self.within(x)) / np.maximum(np.ptp(self.box, axis=0), 1e-100)
+        rows = np.column_stack([np.maximum(excess, 0.0), np.maximum(-excess, 0.0), ~excess.any(axis=1)])
+        return rows / np.hypot.reduce(rows, axis=1, keepdims=True)
 
     def _misplaced(self, x: FloatArray, tensor: Latent, share: Callable[[FloatArray], Any]) -> FloatArray:
         """A jump lies anywhere in its gap. Gives it times a ``share`` of the chance of the wrong side."""

@@ -71,6 +71,7 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
                 "A LowRankResult comes from an algorithm's getResult() or from LowRankResult.Load."
             )
         self._record = record
+        self._defer()
 
     def _build(self) -> ot.MetaModelResult:
         return ot.MetaModelResult(self.getInputSample(), self.getOutputSample(), self.getMetaModel())
