@@ -9,7 +9,7 @@ from otslra._utils._types import FloatArray, IntArray
 from otslra.bases._basis import Basis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
-from otslra.distributions._cubature import from_normal
+from otslra.distributions._normal_space import NormalSpace
 from otslra.distributions._structure import class_name, independent_blocks, marginals, quantiles
 
 MAXIMUM_BATCH = 1000
@@ -36,15 +36,17 @@ class Sampler:
         ]
         given = {} if basis is None else dict(zip(basis._groups, basis._bases, strict=True))
         shapes = np.ones((distribution.getDimension(), _CELLS))
-        laws = marginals(distribution)
-        for block, law in self._blocks:
-            for k in block if _has_levels(law) else ():
-                shapes[k] = _christoffel(given.get((k,)) or polynomial_basis(laws[k], _DEGREE), laws[k])
+        own = marginals(distribution)
+        for block, part in self._blocks:
+            for k in block if _has_levels(part) else ():
+                shapes[k] = _christoffel(given.get((k,)) or polynomial_basis(own[k], _DEGREE), own[k])
         self._densities = 1 + _strength(shapes, variance) * (shapes - 1)
 
     def draw(self, size: int) -> tuple[FloatArray, FloatArray]:
         """Points, and the distribution's density over theirs. The seed comes from ``ot.RandomGenerator``."""
-        from scipy.stats import qmc
+        from scipy.stats import (
+            qmc,
+        )  # and not ``sobol_levels``: a seed must give the design that it always gave
 
         generator = np.random.default_rng(list(ot.RandomGenerator.IntegerGenerate(4, 2**31)))
         sequence = qmc.Sobol(len(self._densities), bits=40, seed=generator)
@@ -54,15 +56,15 @@ class Sampler:
             column[:] = np.interp(column, np.append(0.0, np.cumsum(density)) / _CELLS, _EDGES)
             ratios /= density[np.minimum((column * _CELLS).astype(int), _CELLS - 1)]
         points = np.empty_like(levels)
-        for block, law in self._blocks:
-            points[:, block] = _from_levels(law, levels[:, block])
+        for block, part in self._blocks:
+            points[:, block] = _from_levels(part, levels[:, block])
         return points, ratios
 
     def draw_new(self, size: int, known: FloatArray) -> FloatArray:
         """Distinct points that are not ``known``; fewer than ``size`` if many more draws find no others."""
         points = self.draw(size)[0]
         points = points[_unseen(points, known)]
-        if len(points) < size:  # the law is discrete, or the seed is that of an earlier design
+        if len(points) < size:  # the distribution is discrete, or the seed is that of an earlier design
             points = np.vstack([points, self.draw(4 * (size + len(known)) + _CELLS)[0]])
             points = points[_unseen(points, known)]
         return points[:size]
@@ -74,24 +76,24 @@ def _unseen(points: FloatArray, known: FloatArray) -> IntArray:
     return np.sort(first[first >= len(known)]) - len(known)
 
 
-def _has_levels(law: ot.Distribution) -> bool:
+def _has_levels(part: ot.Distribution) -> bool:
     """Whether a block can be drawn through its conditional quantiles. Any other is sampled at random."""
-    if class_name(law) == "JointDistribution" and class_name(law.getCopula()) != "SklarCopula":
+    if class_name(part) == "JointDistribution" and class_name(part.getCopula()) != "SklarCopula":
         return True
-    return law.getDimension() == 1 or bool(law.isContinuous())
+    return part.getDimension() == 1 or bool(part.isContinuous())
 
 
-def _from_levels(law: ot.Distribution, levels: FloatArray) -> FloatArray:
+def _from_levels(part: ot.Distribution, levels: FloatArray) -> FloatArray:
     from scipy.special import ndtri
 
-    if not _has_levels(law):
-        return np.array(law.getSample(len(levels)))
-    return from_normal(law, ndtri(np.clip(levels, 1e-15, 1 - 1e-15)))
+    if not _has_levels(part):
+        return np.array(part.getSample(len(levels)))
+    return NormalSpace(part, exact=True)(ndtri(np.clip(levels, 1e-15, 1 - 1e-15)))
 
 
-def _christoffel(basis: Basis, law: ot.Distribution) -> FloatArray:
+def _christoffel(basis: Basis, part: ot.Distribution) -> FloatArray:
     """The mean square of the functions at the middle of each cell, scaled to average 1."""
-    squares = np.sum(basis._values(quantiles(law, _EDGES[1:] - 0.5 / _CELLS)[:, None]) ** 2, axis=0)
+    squares = np.sum(basis._values(quantiles(part, _EDGES[1:] - 0.5 / _CELLS)[:, None]) ** 2, axis=0)
     return squares / squares.mean()
 
 

@@ -1,146 +1,120 @@
-"""Integration over several inputs, dependent or not."""
+"""Weighted points that integrate over a distribution of any dimension, with or without dependence."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import openturns as ot
-import scipy  # its submodules load on first use, which keeps ``import otslra`` fast
+import scipy
 
 from otslra._utils._types import FloatArray
-from otslra.distributions._draws import descend, halved, levels_in
+from otslra.arguments._samples import to_sample
+from otslra.distributions._bernstein import bernstein_points, is_bernstein
+from otslra.distributions._normal_space import NormalSpace
 from otslra.distributions._quadrature import Rule, atoms, discretise
-from otslra.distributions._structure import (
-    class_name,
-    concrete,
-    copula_of,
-    independent_blocks,
-    marginals,
-    quantiles,
-    support,
-)
+from otslra.distributions._scores import gauss_scores, latin_scores, sobol_scores
+from otslra.distributions._structure import class_name, concrete, marginals, on_points, quantiles
 from otslra.distributions._transform import choose_transform
 
-_POINTS = 2**16
-_BERNSTEIN_POINTS = 2**12  # pairs, at least
-_GAUSS_ORDERS = {2: 128, 3: 48, 4: 20}  # nodes along each input, by dimension
-_REACH = 8.0  # of a standard normal variable, beyond which its CDF rounds to 1
+_SOBOL_POINTS = 2**16
+#: By dimension: Gauss' nodes along each input, and the lightest weight that is kept.
+_GAUSS = {2: (128, 1e-60), 3: (48, 1e-32), 4: (20, 1e-22)}
+_LOW_ORDER, _HIGH_ORDER = 10, 48  # of a rule of limited size; below the first, Sobol' points are safer
+_UNREACHED = 1e-60  # a weight that a rule of limited size leaves out
+_MOST_PARTS = 8  # of a mixture that is integrated part by part
+_PANELS, _NODES, _PANEL_REACH = 30, 8, 7.5  # along each input's normal score, before the knots cut them
+_MOST_POINTS = 2**18  # of a product of panels
 
 
-def integration_rule(distribution: ot.Distribution) -> Rule:
-    """Points and weights: Gauss' up to dimension 4, Sobol' points above, and the values of a finite law."""
+def integration_rule(
+    distribution: ot.Distribution, knots: Sequence[FloatArray] = (), limit: int | None = None
+) -> Rule:
+    """Points, of shape (points, inputs), and weights that sum to 1. They are the same at each call.
+
+    For several inputs, ``knots`` lists where the integrand may jump or bend along each, and ``limit`` bounds
+    the number of points. Smooth integrands get Gauss' points up to dimension 4. With knots those would lose
+    several percent, so two inputs get panels that end at the knots. All others get Sobol' points.
+    """
     distribution = ot.Distribution(distribution)
     dimension = distribution.getDimension()
     if dimension == 1:
-        if distribution.isDiscrete():
-            x, w = atoms(distribution)
-        else:
-            variable = choose_transform(distribution)
-            t, w = discretise(distribution, variable, 30, np.empty(0))
-            x, w = variable.inverse(t[w > 1e-120]), w[w > 1e-120]
-        return x[w > 0, None], w[w > 0] / w.sum()
-    if class_name(distribution) in ("UserDefined", "FiniteDiscreteDistribution", "Multinomial", "Dirac"):
+        return _marginal_rule(distribution)
+    rough = distribution.isContinuous() and any(map(len, knots))
+    smooth = distribution.isContinuous() and not rough
+    rule = _special_rule(distribution, knots if rough else ())
+    if rule is not None and (limit is None or len(rule[1]) <= limit):
+        kept = rule[1] > (0.0 if limit is None else _UNREACHED)
+        return rule[0][kept], rule[1][kept]
+    z, w = _scores(dimension, smooth, limit)
+    return NormalSpace(distribution)(z), w
+
+
+def probes(distribution: ot.Distribution, size: int, tails: Sequence[int]) -> Rule:
+    """About ``size`` weighted points, for a rough integral that the tails of some inputs may dominate."""
+    z, w = latin_scores(distribution.getDimension(), size, tails)
+    return NormalSpace(distribution, exact=True)(z), w
+
+
+def _scores(dimension: int, smooth: bool, limit: int | None) -> Rule:
+    if smooth and dimension in _GAUSS:
+        rule = gauss_scores(dimension, *_GAUSS[dimension])
+        if limit is None or len(rule[1]) <= limit:
+            return rule
+        if (order := int(limit ** (1 / dimension))) >= _LOW_ORDER:
+            return gauss_scores(dimension, min(order, _HIGH_ORDER), _UNREACHED)
+    return sobol_scores(dimension, min(2 ** ((limit or _SOBOL_POINTS).bit_length() - 1), _SOBOL_POINTS))
+
+
+def _marginal_rule(marginal: ot.Distribution) -> Rule:
+    if marginal.isDiscrete():
+        x, w = atoms(marginal)
+    else:
+        variable = choose_transform(marginal)
+        t, w = discretise(marginal, variable, 30, np.empty(0))
+        x, w = variable.inverse(t[w > 1e-120]), w[w > 1e-120]
+    return x[w > 0, None], w[w > 0] / w.sum()
+
+
+def _special_rule(distribution: ot.Distribution, knots: Sequence[FloatArray]) -> Rule | None:
+    """A rule that the distribution's own form gives, if there is one."""
+    name = class_name(distribution)
+    if name in ("UserDefined", "FiniteDiscreteDistribution", "Multinomial", "Dirac"):
         return np.array(distribution.getSupport()), np.array(distribution.getProbabilities())
-    if class_name(distribution) == "Mixture":
-        law = concrete(distribution)
-        if len(law.getWeights()) <= 8:
-            points, weights = zip(*map(integration_rule, law.getDistributionCollection()), strict=True)
-            shared = [share * w for share, w in zip(law.getWeights(), weights, strict=True)]
-            return np.vstack(points), np.concatenate(shared)
-    if class_name(copula := copula_of(distribution)) == "EmpiricalBernsteinCopula":
-        return _bernstein_rule(distribution, concrete(copula))
-    smooth = dimension in _GAUSS_ORDERS and distribution.isContinuous()
-    z, w = _gauss_hermite(dimension) if smooth else sobol_scores(dimension)
-    return from_normal(distribution, z), w
+    if is_bernstein(distribution):
+        x = bernstein_points(distribution)
+        return x, np.full(len(x), 1 / len(x))
+    if len(knots):
+        return _panels(distribution, knots) if len(knots) == 2 else None
+    if name == "Mixture" and len((mixture := concrete(distribution)).getWeights()) <= _MOST_PARTS:
+        points, weights = zip(*map(integration_rule, mixture.getDistributionCollection()), strict=True)
+        shared = [share * w for share, w in zip(mixture.getWeights(), weights, strict=True)]
+        return np.vstack(points), np.concatenate(shared)
+    return None
 
 
-def _bernstein_rule(distribution: ot.Distribution, copula: ot.EmpiricalBernsteinCopula) -> Rule:
-    """That copula mixes one product of beta laws for each of its points: take opposite points of each."""
-    bins, centres = copula.getBinNumber(), np.array(copula.getCopulaSample())
-    ranks = np.tile(
-        np.clip(np.ceil(bins * centres - 1e-9), 1, bins), (-(-_BERNSTEIN_POINTS // len(centres)), 1)
-    )
-    order = np.random.default_rng(0).random(ranks.shape).argsort(axis=0)
-    levels = np.vstack([order + 0.5, len(order) - order - 0.5]) / len(order)
-    u = scipy.special.betaincinv(np.vstack([ranks] * 2), np.vstack([bins - ranks + 1] * 2), levels)
-    x = np.column_stack([quantiles(law, own) for law, own in zip(marginals(distribution), u.T, strict=True)])
-    return x, np.full(len(x), 1 / len(x))
-
-
-def _gauss_hermite(dimension: int) -> Rule:
-    nodes, weights = scipy.special.roots_hermitenorm(_GAUSS_ORDERS[dimension])
-    index = np.indices((len(nodes),) * dimension).reshape(dimension, -1).T
-    w = (weights / weights.sum())[index].prod(axis=1)
-    kept = w > {2: 1e-60, 3: 1e-32, 4: 1e-22}[dimension]
-    return nodes[index[kept]], w[kept] / w[kept].sum()
-
-
-def sobol_scores(dimension: int) -> Rule:
-    # OpenTURNS leaves out the first point, 0. With it, and half a step, each input takes every cell's middle.
-    u = np.vstack([np.zeros(dimension), np.array(ot.SobolSequence(dimension).generate(_POINTS - 1))])
-    # A digital shift keeps that, and moves this point out of the corner, where heavy tails would compound.
-    cells = np.rint(u * _POINTS).astype(np.int64) ^ np.random.default_rng(0).integers(_POINTS, size=dimension)
-    return scipy.special.ndtri((cells + 0.5) / _POINTS), np.full(_POINTS, 1 / _POINTS)
+def _panels(distribution: ot.Distribution, knots: Sequence[FloatArray]) -> Rule | None:
+    """A product rule times the copula's density; None if it is too large, or that density too rough."""
+    ndtr, ndtri = scipy.special.ndtr, scipy.special.ndtri
+    nodes, shares = np.polynomial.legendre.leggauss(_NODES)
+    axes = []  # for each input: its levels, its values and their weights
+    for marginal, cuts in zip(marginals(distribution), knots, strict=True):
+        inner = np.clip(ndtri(on_points(marginal.computeCDF, cuts)), -_PANEL_REACH, _PANEL_REACH)
+        ends = np.union1d(np.linspace(-_PANEL_REACH, _PANEL_REACH, _PANELS + 1), inner)
+        halves = np.diff(ends)[:, None] / 2
+        scores = (ends[:-1, None] + halves * (nodes + 1)).ravel()
+        weights = (halves * shares).ravel() * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
+        axes.append(np.array([ndtr(scores), quantiles(marginal, ndtr(scores)), weights]))
+    if axes[0].shape[1] * axes[1].shape[1] > _MOST_POINTS:
+        return None
+    grid = np.stack(np.broadcast_arrays(axes[0][:, :, None], axes[1][:, None, :]), -1)
+    levels, x, w = grid.reshape(3, -1, 2)
+    w = w.prod(axis=1) * np.ravel(distribution.getCopula().computePDF(to_sample(levels)))
+    if not abs(w.sum() - 1) < 1e-6:
+        return None
+    kept = w > 1e-25
+    return x[kept], w[kept] / w.sum()
 
 
 def from_normal(distribution: ot.Distribution, z: FloatArray) -> FloatArray:
-    """Map independent standard normal points to points of the distribution."""
-    blocks = independent_blocks(distribution)
-    name = class_name(distribution)
-    if len(blocks) > 1:
-        x = np.empty_like(z)
-        for block in map(list, blocks):
-            x[:, block] = from_normal(distribution.getMarginal(block), z[:, block])
-        return x
-    if distribution.getDimension() == 1:
-        return _marginal_from_normal(distribution, z[:, 0])[:, None]
-    copula = copula_of(distribution)
-    if class_name(copula) == "EmpiricalBernsteinCopula":  # its conditional quantiles take milliseconds each
-        x = _bernstein_rule(distribution, concrete(copula))[0]
-        generator, axes = np.random.default_rng(0), np.arange(len(x).bit_length() - 1) % x.shape[1]
-        keys = levels_in(x, x) + 1e-9 * generator.random(x.shape)
-        order = halved(keys, generator.permutation(len(x))[None, : 2 ** len(axes)], axes).ravel()
-        return x[order[descend(np.minimum(scipy.special.ndtr(z), 1 - 1e-9), axes)]]
-    if class_name(copula) == "NormalCopula":
-        scores = z @ np.linalg.cholesky(np.array(concrete(copula).getShapeMatrix())).T
-    elif class_name(copula) == "StudentCopula":
-        scores = _student_scores(concrete(copula), z)
-    elif name == "JointDistribution" and copula.isCopula() and class_name(copula) != "SklarCopula":
-        scores = scipy.special.ndtri(np.clip(_inverse_rosenblatt(copula, z), 1e-300, 1 - 1e-16))
-    else:
-        return _inverse_rosenblatt(distribution, z)
-    pairs = zip(marginals(distribution), scores.T, strict=True)
-    return np.column_stack([_marginal_from_normal(marginal, column) for marginal, column in pairs])
-
-
-def _student_scores(copula: ot.StudentCopula, z: FloatArray) -> FloatArray:
-    """Normal scores of the copula's points. OpenTURNS' conditional quantiles fail in its far tails."""
-    nu, t = copula.getNu(), np.empty_like(z)
-    for k, column in enumerate(np.clip(z, -_REACH, _REACH).T):
-        spread = np.sqrt((nu + np.sum(t[:, :k] ** 2, axis=1)) / (nu + k))
-        t[:, k] = (
-            -np.sign(column) * spread * scipy.special.stdtrit(nu + k, scipy.special.ndtr(-np.abs(column)))
-        )
-    t = t @ np.linalg.cholesky(np.array(copula.getR())).T
-    return -np.sign(t) * scipy.special.ndtri(scipy.special.stdtr(nu, -np.abs(t)))
-
-
-def _inverse_rosenblatt(distribution: ot.Distribution, z: FloatArray) -> FloatArray:
-    u = scipy.special.ndtr(np.clip(z, -_REACH, _REACH))
-    x = np.empty_like(u)
-    x[:, 0] = _marginal_from_normal(distribution.getMarginal(0), np.clip(z[:, 0], -_REACH, _REACH))
-    for k in range(1, z.shape[1]):
-        known = ot.Sample(np.ascontiguousarray(x[:, :k]))
-        x[:, k] = distribution.computeConditionalQuantile(ot.Point(u[:, k].copy()), known)
-        # In far tails OpenTURNS may answer with an end of the support, where a logarithm has no value.
-        marginal = distribution.getMarginal(k)
-        inner = x[~np.isin(x[:, k], support(marginal)), k]
-        if marginal.isContinuous() and len(inner):
-            x[:, k] = np.clip(x[:, k], inner.min(), inner.max())
-    return x
-
-
-def _marginal_from_normal(marginal: ot.Distribution, z: FloatArray) -> FloatArray:
-    if class_name(marginal) in ("Normal", "LogNormal"):
-        return choose_transform(marginal).inverse(z)
-    scores, inverse = np.unique(np.clip(z, -_REACH, _REACH), return_inverse=True)
-    return quantiles(marginal, scipy.special.ndtr(scores))[inverse]
+    return NormalSpace(distribution)(z)

@@ -12,7 +12,10 @@ _SEED = 20_150_897  # not one that users pick: their runs would be the sample's 
 
 def repeatable_sample(distribution: ot.Distribution, size: int) -> FloatArray:
     """Independent points, of shape (size, inputs). The user's random stream is left as it was."""
-    state, legacy = ot.RandomGenerator.GetState(), np.random.get_state()  # a scipy law draws from numpy
+    state, legacy = (
+        ot.RandomGenerator.GetState(),
+        np.random.get_state(),
+    )  # a scipy distribution draws from numpy
     try:
         ot.RandomGenerator.SetSeed(_SEED)
         np.random.seed(_SEED)
@@ -32,6 +35,21 @@ def levels_in(reference: FloatArray, x: FloatArray) -> FloatArray:
     return levels.T / (2 * len(reference))
 
 
+class Cells:
+    """A sample of 2^k points, halved along each input in turn until each cell holds one point.
+
+    ``keys`` ranks the points along each input, without ties, and ``rows`` are those to use.
+    """
+
+    def __init__(self, keys: FloatArray, rows: IntArray) -> None:
+        self._axes = np.arange(len(rows).bit_length() - 1) % keys.shape[1]
+        self._order = halved(keys, rows[None], self._axes).ravel()
+
+    def rows(self, u: FloatArray) -> IntArray:
+        """The point that each row of uniform numbers leads to. Evenly spread numbers give such points."""
+        return self._order[descend(u, self._axes)]
+
+
 def halved(keys: FloatArray, cells: IntArray, axes: IntArray) -> IntArray:
     """Split each row of ``cells`` at its median along each of the axes in turn."""
     for axis in axes:
@@ -42,7 +60,9 @@ def halved(keys: FloatArray, cells: IntArray, axes: IntArray) -> IntArray:
 
 def descend(u: FloatArray, axes: IntArray) -> IntArray:
     """The cell that the binary digits of ``u`` lead to, through halvings along these axes."""
-    digits, cell = (u * 2**30).astype(np.int64), np.zeros(len(u), dtype=np.int64)
-    for step, axis in enumerate(axes):
-        cell = 2 * cell + (digits[:, axis] >> (29 - np.count_nonzero(axes[:step] == axis)) & 1)
+    cell = np.zeros(len(u), dtype=np.int64)
+    for axis in np.unique(axes):
+        places = np.flatnonzero(axes[::-1] == axis)  # in the cell's number, of this axis's digits
+        spread = (np.arange(2 ** len(places))[:, None] >> np.arange(len(places)) & 1) @ 2**places
+        cell += spread.take((u[:, axis] * len(spread)).astype(np.int64))
     return cell

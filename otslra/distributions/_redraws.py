@@ -1,12 +1,11 @@
 """Draws a block of inputs, then draws some of them again given the others, for any distribution.
 
-Both steps are maps of uniform numbers, as smooth as the law allows, so that Sobol' points keep their edge.
+Both steps are maps of uniform numbers, as smooth as they can be, so that Sobol' points keep their advantage.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,15 @@ import openturns as ot
 import scipy
 
 from otslra._utils._types import BoolArray, FloatArray, IntArray
-from otslra.distributions._cubature import from_normal, sobol_scores
-from otslra.distributions._draws import descend, halved, levels_in, repeatable_sample
+from otslra.distributions._bernstein import bernstein_sample, is_bernstein
+from otslra.distributions._draws import Cells, descend, halved, levels_in, repeatable_sample
+from otslra.distributions._normal_space import NormalSpace, student_values
+from otslra.distributions._quantiles import quantile_function
+from otslra.distributions._scores import sobol_scores
 from otslra.distributions._structure import class_name, concrete, copula_of, marginals, on_points, quantiles
 
-_SCORES = np.linspace(-5.5, 5.5, 1101)  # where a marginal's quantiles are tabulated
+_SCORES = np.linspace(-5.5, 5.5, 1101)  # where Student's and the chi-square quantiles are tabulated
+_BERNSTEIN_POINTS = 2**15  # a stratified sample: its indices are within 0.006 of a random one's of 2^19
 _SWEEPS = 3  # of Gibbs' sampler, which forgets where several discrete inputs' scores lay within their levels
 #: Copulas whose conditional quantiles are closed forms, so that Sobol' points cost little.
 _EXPLICIT = tuple(
@@ -46,53 +49,28 @@ class Redrawer(ABC):
         """The inputs that are not ``kept``, drawn given those that are. Some are kept, and not all."""
 
 
-def redrawer(law: ot.Distribution) -> Redrawer:
+def redrawer(block: ot.Distribution) -> Redrawer:
     """For one independent block."""
-    if law.getDimension() == 1:
-        return _Elliptical(law, np.eye(1), None)
-    copula = copula_of(law)
+    if block.getDimension() == 1:
+        return _Elliptical(block, np.eye(1), None)
+    copula = copula_of(block)
     if class_name(copula) == "NormalCopula":
-        return _Elliptical(law, np.array(concrete(copula).getShapeMatrix()), None)
-    if class_name(copula) == "StudentCopula" and law.isContinuous():
-        return _Elliptical(law, np.array(concrete(copula).getR()), concrete(copula).getNu())
-    return _Pooled(law)
-
-
-class _Margin:
-    """From a latent variable to an input. ``latent`` turns normal scores into that variable."""
-
-    def __init__(self, law: ot.Distribution, latent: Callable[[FloatArray], FloatArray]) -> None:
-        self._grid, self._values = latent(_SCORES), quantiles(law, scipy.special.ndtr(_SCORES))
-        self.discrete = law.isDiscrete()
-        if self.discrete:
-            self._values = np.unique(self._values)
-            inner = scipy.special.ndtri(on_points(law.computeCDF, self._values))[:-1]
-            self._grid = np.concatenate([[-np.inf], inner, [np.inf]])
-
-    def __call__(self, t: FloatArray) -> FloatArray:
-        if self.discrete:
-            return self._values[np.searchsorted(self._grid, t) - 1]
-        return np.interp(t, self._grid, self._values)
-
-    def ends(self, t: FloatArray) -> FloatArray:
-        """The scores between which a discrete input has the same value."""
-        place = np.searchsorted(self._grid, t)
-        return self._grid[np.array([place - 1, place])]
+        return _Elliptical(block, np.array(concrete(copula).getShapeMatrix()), None)
+    if class_name(copula) == "StudentCopula" and block.isContinuous():
+        return _Elliptical(block, np.array(concrete(copula).getR()), concrete(copula).getNu())
+    return _Pooled(block)
 
 
 class _Elliptical(Redrawer):
-    """A normal copula, or Student's with ``nu`` degrees of freedom: the conditional laws are closed forms."""
+    """A normal copula, or Student's with ``nu`` degrees of freedom, whose conditionals are closed forms."""
 
-    def __init__(self, law: ot.Distribution, correlation: FloatArray, nu: float | None) -> None:
+    def __init__(self, block: ot.Distribution, correlation: FloatArray, nu: float | None) -> None:
         self._correlation, self._root, self._nu = correlation, np.linalg.cholesky(correlation), nu
         self.width = len(correlation) + (nu is not None)
-
-        def latent(z: FloatArray) -> FloatArray:
-            return (
-                z if nu is None else -np.sign(z) * scipy.special.stdtrit(nu, scipy.special.ndtr(-np.abs(z)))
-            )
-
-        self._margins = [_Margin(each, latent) for each in marginals(law)]
+        self._student = None if nu is None else student_values(nu, _SCORES)
+        self._quantiles = [quantile_function(marginal) for marginal in marginals(block)]
+        #: For each discrete input, the scores at which its value changes.
+        self._steps = {k: _steps(each) for k, each in enumerate(marginals(block)) if each.isDiscrete()}
         self._chi: dict[int, FloatArray] = {}
 
     def _normal(self, u: FloatArray) -> FloatArray:
@@ -108,7 +86,8 @@ class _Elliptical(Redrawer):
         return np.sqrt((self._nu + distance) / chi)[:, None]
 
     def _inputs(self, t: FloatArray, inputs: IntArray) -> FloatArray:
-        return np.column_stack([self._margins[k](column) for k, column in zip(inputs, t.T, strict=True)])
+        z = t if self._student is None else np.interp(t, self._student, _SCORES)
+        return np.column_stack([self._quantiles[k](column) for k, column in zip(inputs, z.T, strict=True)])
 
     def draw(self, u: FloatArray) -> tuple[FloatArray, Any]:
         t = self._normal(u) * self._stretch(u, 0, 0.0)
@@ -129,11 +108,12 @@ class _Elliptical(Redrawer):
         self, t: FloatArray, inputs: IntArray, precision: FloatArray, u: FloatArray
     ) -> FloatArray:
         """A discrete input tells only the interval of its score, which is drawn again there."""
-        discrete = [j for j, k in enumerate(inputs) if self._margins[k].discrete]
+        discrete = [j for j, k in enumerate(inputs) if k in self._steps]
         if not discrete:
             return t
         generator = np.random.default_rng(int(u[0, 0] * 2**32))
-        ends = {j: self._margins[inputs[j]].ends(t[:, j]) for j in discrete}
+        steps = {j: self._steps[inputs[j]] for j in discrete}
+        ends = {j: own[np.searchsorted(own, t[:, j]) - [[1], [0]]] for j, own in steps.items()}
         for j in discrete * (1 if len(discrete) == 1 else _SWEEPS):
             deviation, mean = precision[j, j] ** -0.5, t[:, j] - t @ precision[j] / precision[j, j]
             low, high = scipy.special.ndtr((ends[j] - mean) / deviation)
@@ -142,8 +122,14 @@ class _Elliptical(Redrawer):
         return t
 
 
+def _steps(marginal: ot.Distribution) -> FloatArray:
+    values = np.unique(quantiles(marginal, scipy.special.ndtr(_SCORES)))
+    inner = scipy.special.ndtri(on_points(marginal.computeCDF, values[:-1]))
+    return np.concatenate([[-np.inf], inner, [np.inf]])
+
+
 class _Pooled(Redrawer):
-    """Any law, known by a large sample.
+    """Any distribution, known by a large sample.
 
     Given some inputs, the sample is halved along each in turn into cells of points that are alike. A point
     gets the other inputs of one of its cell, moved along the cell's regression to its own kept inputs.
@@ -151,37 +137,37 @@ class _Pooled(Redrawer):
 
     costly = True
 
-    def __init__(self, law: ot.Distribution) -> None:
-        self.width = dimension = law.getDimension()
-        even = class_name(copula_of(law)) in _EXPLICIT
-        if even:
-            self._x = from_normal(law, sobol_scores(dimension)[0])
+    def __init__(self, block: ot.Distribution) -> None:
+        self.width = dimension = block.getDimension()
+        if class_name(copula_of(block)) in _EXPLICIT:
+            self._x, noise = NormalSpace(block)(sobol_scores(dimension)[0]), 0.002
+        elif is_bernstein(block) and dimension <= 3:
+            self._x, noise = bernstein_sample(block, _BERNSTEIN_POINTS), 0.006
         else:
-            self._x = repeatable_sample(law, 2**19 if dimension <= 3 else 2**16 if dimension <= 6 else 2**15)
+            size = 2**19 if dimension <= 3 else 2**16 if dimension <= 6 else 2**15
+            self._x, noise = repeatable_sample(block, size), 2 / np.sqrt(size)
         self._depth, self._leaf = len(self._x).bit_length() - 1, 8 if dimension <= 6 else 9
         # The sample's own noise, and what cells that are wide along many inputs blur.
-        self.bias = (0.002 if even else 2 / np.sqrt(len(self._x))) + 0.003 * min(dimension - 2, 5)
-        self._z = scipy.special.ndtri(levels_in(self._x, self._x))
-        self._keys = self._z + 1e-9 * np.random.default_rng(0).random(self._z.shape)  # no ties
-        self._discrete = np.array([each.isDiscrete() for each in marginals(law)])
-        picks = (len(self._x) * scipy.special.ndtr(_SCORES)).astype(int)
-        self._tables = [
-            (np.sort(z)[picks], np.sort(x)[picks]) for z, x in zip(self._z.T, self._x.T, strict=True)
-        ]
-        self._axes = np.arange(self._depth) % dimension
-        self._order = halved(self._keys, np.arange(len(self._x))[None], self._axes).ravel()
+        self.bias = noise + 0.003 * min(dimension - 2, 5)
+        self._z = np.ascontiguousarray(scipy.special.ndtri(levels_in(self._x, self._x)))
+        self._keys = np.asfortranarray(
+            self._z + 1e-9 * np.random.default_rng(0).random(self._z.shape)
+        )  # no ties
+        self._discrete = np.array([each.isDiscrete() for each in marginals(block)])
+        self._sorted = np.sort(np.ascontiguousarray(self._x.T))
+        self._whole = Cells(self._keys, np.arange(len(self._x)))
         self._cells: dict[bytes, tuple[Any, Any, FloatArray]] = {}
 
     def draw(self, u: FloatArray) -> tuple[FloatArray, Any]:
-        rows = self._order[descend(u, self._axes)]
-        return self._x[rows], rows
+        rows = self._whole.rows(u)
+        return self._x.take(rows, axis=0), rows
 
     def _partition(self, kept: BoolArray) -> tuple[Any, Any, FloatArray]:
         """Each cell's points, each point's cell, and each cell's slopes."""
         if kept.tobytes() not in self._cells:
             axes = np.resize(np.flatnonzero(kept), self._depth - self._leaf)
             members = halved(self._keys, np.arange(len(self._x))[None], axes)
-            z = self._z[members]
+            z = self._z.take(members, axis=0)
             z -= z.mean(axis=1, keepdims=True)
             moments = z[:, :, kept].transpose(0, 2, 1) @ z
             ridge = 1e-6 * members.shape[1] * np.eye(kept.sum())
@@ -200,11 +186,7 @@ class _Pooled(Redrawer):
         members, cell, slopes = self._partition(kept)
         rows, free = state, np.flatnonzero(~kept)
         partners = members[cell[rows], descend(u, np.resize(free, self._leaf))]
-        own, other = self._z[rows], self._z[partners]
-        z = other[:, free] + np.einsum("pk,pkf->pf", (own - other)[:, kept], slopes[cell[rows]])
-        return np.column_stack(
-            [
-                self._x[partners, k] if self._discrete[k] else np.interp(column, *self._tables[k])
-                for k, column in zip(free, z.T, strict=True)
-            ]
-        )
+        own, other = self._z.take(rows, axis=0), self._z.take(partners, axis=0)
+        z = other[:, free] + np.einsum("pk,pkf->pf", (own - other)[:, kept], slopes.take(cell[rows], axis=0))
+        ranks = np.minimum((len(cell) * scipy.special.ndtr(z)).astype(np.intp), len(cell) - 1)
+        return self._sorted[free, ranks]
