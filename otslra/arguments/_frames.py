@@ -20,6 +20,16 @@ class Column:
     levels: tuple[Any, ...] | None = None  # the values that its type declares, in their order
 
 
+@dataclass(frozen=True)
+class Frame:
+    """A table that the command has read, which needs no library of data frames."""
+
+    columns: list[Column]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return np.column_stack([column.cells for column in self.columns])
+
+
 def is_frame(sample: Any) -> bool:
     """Whether this is a table with named columns, as opposed to one column or to an array."""
     if type(sample).__module__.partition(".")[0] in _PLAIN:
@@ -30,6 +40,8 @@ def is_frame(sample: Any) -> bool:
 
 def frame_names(frame: Any) -> tuple[str, ...]:
     """The names of a table's columns, as text."""
+    if isinstance(frame, Frame):
+        return tuple(column.name for column in frame.columns)
     names = frame.column_names if _is_arrow(frame) else frame.columns
     return tuple(map(str, names))
 
@@ -38,6 +50,8 @@ def frame_columns(sample: Any, places: list[int] | None = None) -> list[Column] 
     """The columns of a table, or those at some places. A series is one column, and anything else None."""
     if type(sample).__module__.partition(".")[0] in _PLAIN:
         return None
+    if isinstance(sample, Frame):
+        return [sample.columns[k] for k in places or range(len(sample.columns))]
     if not is_frame(sample):
         column = _column(str(getattr(sample, "name", None) or 0), sample)
         return None if column is None else [column]

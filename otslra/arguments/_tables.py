@@ -24,7 +24,7 @@ from otslra.arguments._samples import (
 
 #: For each input that has labels: the label of code 0, of code 1 and so on.
 Labels = Mapping[int, tuple[str, ...]]
-_FEW_TEXTS = 12  # among more distinct values that are mostly numbers, a text is a slip and not a level
+FEW_LABELS = 12  # among more distinct values that are mostly numbers, a text is a slip and not a level
 
 
 def chosen(names: tuple[str, ...] | None) -> bool:
@@ -169,11 +169,11 @@ def _labels(column: Column) -> tuple[str, ...]:
         return ("False", "True")
     labels = list(dict.fromkeys(map(str, values)))
     texts = {str(value) for value in values if not _is_number(value)}
-    slips = len(labels) > max(_FEW_TEXTS, 2 * len(texts))
+    slips = len(labels) > max(FEW_LABELS, 2 * len(texts))
     if not texts or (slips and not column.is_category):
         return ()
     used = len(set(map(str, column.cells)))
-    if used > max(len(column.cells) / 2, _FEW_TEXTS):
+    if used > max(len(column.cells) / 2, FEW_LABELS):
         raise ValueError(
             f"inputSample's column {name!r} has {used} different labels in {len(column.cells)} rows, "
             f"such as {labels[0]!r}: too many to learn their effects. Drop it if it names the runs, "

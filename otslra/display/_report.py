@@ -1,35 +1,57 @@
 """Lines and tables, written once and shown as text or as HTML."""
 
+import textwrap
 from collections.abc import Sequence
 from html import escape
 
 Row = Sequence[str]
+_WIDTH = 110
 
 
 class Report:
+    """A sequence of paragraphs and tables. Every string given to it is text, never markup."""
+
     def __init__(self) -> None:
         self._items: list[str | list[Row]] = []
 
     def line(self, text: str) -> None:
-        self._items.append(text)
+        """Add a paragraph, unless it is empty."""
+        if text:
+            self._items.append(printable(text))
+
+    def gap(self) -> None:
+        """Add an empty line to the text."""
+        self._items.append("")
 
     def table(self, header: Row, rows: Sequence[Row]) -> None:
-        self._items.append([[_one_line(cell) for cell in row] for row in (header, *rows)])
+        """Add a table, without the columns that have no content."""
+        kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
+        self._items.append([[printable(row[k]) for k in kept] for row in (header, *rows)])
 
-    def text(self) -> str:
-        pieces = [item if isinstance(item, str) else f"\n{_aligned(item)}\n" for item in self._items]
-        return "\n".join(pieces).replace("\n\n\n", "\n\n").rstrip()
+    def text(self, wrapped: bool = False) -> str:
+        """For a terminal. Paragraphs are ``wrapped`` to its usual width, or else each is one line."""
+        width = _WIDTH if wrapped else 10**9
+        pieces = [
+            textwrap.fill(item, width, subsequent_indent="  ", break_on_hyphens=False)
+            if isinstance(item, str)
+            else f"\n{_aligned(item)}\n"
+            for item in self._items
+        ]
+        return "\n".join(pieces).replace("\n\n\n", "\n\n").replace("\n\n\n", "\n\n").strip("\n")
 
     def html(self) -> str:
+        """For a notebook or a page."""
         pieces = [
-            f"<p>{escape(item)}</p>" if isinstance(item, str) else _tagged(item) for item in self._items
+            f"<p>{escape(item)}</p>" if isinstance(item, str) else _tagged(item)
+            for item in self._items
+            if item
         ]
         return "<div>\n" + "\n".join(pieces) + "\n</div>"
 
 
-def _one_line(cell: str) -> str:
-    """A name or a label with its line breaks and other control characters spelt out."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in cell)
+def printable(text: str) -> str:
+    """A text with its line breaks and other control characters spelt out."""
+    return "".join(each if each.isprintable() or each == "\xa0" else repr(each)[1:-1] for each in text)
 
 
 def _aligned(rows: list[Row]) -> str:
@@ -39,8 +61,8 @@ def _aligned(rows: list[Row]) -> str:
 
 
 def _tagged(rows: list[Row]) -> str:
-    tags = ["th"] + ["td"] * (len(rows) - 1)
-    lines = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in zip(tags, rows, strict=True)
-    )
-    return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
+    def line(tag: str, row: Row) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>\n"
+
+    body = "".join(line("td", row) for row in rows[1:])
+    return f"<table>\n<thead>{line('th', rows[0])}</thead>\n{body}</table>"

@@ -100,7 +100,7 @@ class Transform:
 
     def describe(self) -> str:
         if self.reach:
-            return f"tame {self.unbounded.describe()}"
+            return f"a bounded function of {self.unbounded.describe()}"
         if self.kind == "log" and self.origin:
             return f"log(x {'-' if self.origin > 0 else '+'} {abs(self.origin):g})"
         return "x" if self.kind == "identity" else f"{self.kind} x"

@@ -48,14 +48,13 @@ def nonzero_counts(tensor: CanonicalTensor) -> tuple[Any, Any]:
 
 
 def describe_parts(tensor: CanonicalTensor) -> str:
-    """Such as "constant, additive part (3 terms), rank 2"."""
+    """Such as "constant, additive part (3 terms), 2 sparse products"."""
     counts = np.bincount(tensor.kinds, minlength=len(Kind))
     words = ["constant"] if counts[Kind.CONSTANT] else []
     if counts[Kind.ADDITIVE]:
         words.append(f"additive part ({counted(counts[Kind.ADDITIVE], 'term')})")
     if counts[Kind.PRODUCT]:
         words.append(counted(counts[Kind.PRODUCT], "sparse product"))
-    dense = {"dense term": counts[Kind.REMAINDER], "wave": len(tensor.waves.weights) if tensor.waves else 0}
-    if any(dense.values()):
-        words.append(f"remainder ({', '.join(counted(n, noun) for noun, n in dense.items() if n)})")
+    if dense := counts[Kind.REMAINDER] + (len(tensor.waves.weights) if tensor.waves else 0):
+        words.append(f"Gaussian process ({counted(dense, 'term')})")
     return ", ".join(words) or "constant"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import textwrap
 from typing import Any
 
 import openturns as ot
@@ -11,21 +10,18 @@ import openturns as ot
 from otslra._pickling import stored
 from otslra.arguments._samples import to_sample
 from otslra.arguments._values import as_index, as_indices
-from otslra.display import _graphs
-from otslra.display._index_graphs import label_levels
-from otslra.display._summary import summary
 from otslra.model._record import Record
 from otslra.results._deferred import Deferred
 from otslra.results._exports import Exports
 from otslra.results._function import LowRankFunction
 from otslra.results._output_law import OutputLaw
-from otslra.results._structure import Structure
 from otslra.results._uncertainty import Uncertainty
+from otslra.results._views import Views
 from otslra.storage import _pickles, _storage  # noqa: F401 (the first says how a record is pickled)
 
 
 @stored("LowRankResult", lambda self: self._record, lambda kind, record: kind(record))
-class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.MetaModelResult):
+class LowRankResult(Views, Uncertainty, OutputLaw, Exports, Deferred, ot.MetaModelResult):
     r"""A fitted low-rank metamodel, with its exact moments, its error and its terms.
 
     It comes from an algorithm's ``getResult()`` or from :meth:`Load`, and never changes. Where a method
@@ -171,19 +167,6 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
             raise ValueError("indices is empty: give at least one output.")
         return LowRankResult(record.marginal(rows))
 
-    def drawMainEffects(self, marginalIndex: int = 0) -> ot.Graph:
-        """Draw the mean output given one input against its quantile level, for the ten leading inputs.
-
-        Inputs that are dependent, or in a group, are left out: see :meth:`getConditionalExpectation`.
-
-        Parameters
-        ----------
-        marginalIndex : int
-            The output.
-        """
-        graph = _graphs.main_effects(self._statistics, self._record.distribution, self._output(marginalIndex))
-        return label_levels(graph, self._reader, self._record.distribution)
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to one file, which replaces an earlier one only once it is complete.
 
@@ -215,12 +198,6 @@ class LowRankResult(Structure, Uncertainty, OutputLaw, Exports, Deferred, ot.Met
         runs, inputs = self._record.runs.x.shape
         outputs = len(self._record.output_names)
         return f"LowRankResult({self._record.algorithm}, runs={runs}, inputs={inputs}, outputs={outputs})"
-
-    def __str__(self, offset: str = "") -> str:
-        return textwrap.indent(summary(self._record, self._statistics, self._errors).text(), offset)
-
-    def _repr_html_(self) -> str:
-        return summary(self._record, self._statistics, self._errors).html()
 
     def _refuse(self, *arguments: Any) -> None:
         """Not available: the moments and indices would no longer be those of the metamodel.

@@ -10,9 +10,10 @@ import openturns as ot
 from otslra._pickling import stored
 from otslra._utils._types import FloatArray
 from otslra.arguments._values import as_indices, as_integer
-from otslra.display._index_graphs import explain_sampling, sobol
-from otslra.display._report import Report
-from otslra.results._result import LowRankResult
+from otslra.display._indices import draw_indices
+from otslra.display._study import Study
+from otslra.display._summary import sensitivity
+from otslra.results._core import ResultCore
 from otslra.results._uncertainty import as_level
 from otslra.statistics._by_input import Estimate
 from otslra.statistics._inferred import index_turns
@@ -21,10 +22,7 @@ from otslra.statistics._intervals import from_folds, index_bounds
 from otslra.tensor import _anova
 
 _NEGLIGIBLE = 1e-12  # an interaction this small is not listed
-_PRINTED = 5e-5  # nor this small printed
 _EFFORT = 5e9  # of a search for interactions: about a minute
-_OUTPUTS_SHOWN = 3
-_KINDS = ("first", "total")
 _BLOCK_REMEDY = (
     "Ask for one input, or for whole blocks: getSobolGroupedIndex({0}) or getSobolGroupedTotalIndex({0})."
 )
@@ -81,18 +79,18 @@ class LowRankSobolIndices:
     (0.8, 0.2)
     """
 
-    def __init__(self, result: LowRankResult) -> None:
-        if not isinstance(result, LowRankResult):
+    def __init__(self, result: Any) -> None:
+        if not isinstance(result, ResultCore):
             raise TypeError(
                 f"result must be a LowRankResult, not {type(result).__name__}: call run(), then getResult()."
             )
-        self._result = result
+        self._result: Any = result
         self._statistics = result._statistics
         self._blocks = self._statistics.blocks
         self._by_input = result._by_input
 
-    def getResult(self) -> LowRankResult:
-        """Return the result that the indices come from."""
+    def getResult(self) -> Any:
+        """Return the :class:`LowRankResult` that the indices come from."""
         return self._result
 
     def getBlocks(self) -> list[list[int]]:
@@ -215,10 +213,6 @@ class LowRankSobolIndices:
         by_input = self._by_input
         return by_input.shapley(output) if kind == "shapley" else by_input.indices(output, kind == "total")
 
-    @property
-    def _has_bounds(self) -> bool:
-        return self._result._errors.available or self._result._record.errors is not None
-
     def _bounds(self, kind: str, output: int, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
         """Bounds on the true model's indices of that kind, widened by the error of any sampling."""
         result, estimate = self._result, self._estimate(kind, output)
@@ -320,60 +314,22 @@ class LowRankSobolIndices:
         return [(sorted(i for b in blocks for i in self._blocks.inputs[b]), value) for blocks, value in found]
 
     def draw(self, marginalIndex: int = 0) -> ot.Graph:
-        """Draw each input's first-order and total indices, with their 95% intervals if there are any.
+        """Draw the first-order and total indices of the 20 leading inputs, sorted, with their 95% intervals.
 
         Parameters
         ----------
         marginalIndex : int
             The output.
         """
-        output, record = self._result._output(marginalIndex), self._result._record
-        indices = [self._estimate(kind, output).values for kind in _KINDS]
-        bounds = [self._bounds(kind, output) for kind in _KINDS] if self._has_bounds else []
-        dependent = bool(self._by_input.dependent)
-        return sobol(list(record.input_names), indices, bounds, record.output_names[output], dependent)
-
-    def _report(self) -> Report:
-        report, names = Report(), self._result._record.output_names
-        if self._result._record.inferred:
-            report.line(
-                "The distribution was inferred from the runs. The intervals count its sampling error."
-            )
-        if len(names) > _OUTPUTS_SHOWN:
-            report.line(f"Sobol' indices aggregated over {len(names)} outputs")
-            self._tabulate(report, self._aggregated(total=False), self._aggregated(total=True), None)
-            return explain_sampling(report, self._by_input, self._blocks, range(len(names)))
-        for output, name in enumerate(names):
-            if not self._statistics.deviation[output]:
-                report.line(f"{name} is constant: all its indices are 0.")
-                continue
-            report.line(f"Sobol' indices of {name}")
-            first, total = (self._estimate(kind, output).values for kind in _KINDS)
-            self._tabulate(report, first, total, output)
-            found = largest_interactions(self._statistics, output, 5, _PRINTED, _EFFORT / 30)
-            if found is None:
-                report.line("Interactions are many and alike: getLargestInteractions can rank them.")
-            elif found:
-                rows = [[" x ".join(map(self._blocks.label, u)), f"{value:.4f}"] for u, value in found]
-                report.table(["largest interactions", "index"], rows)
-        return explain_sampling(report, self._by_input, self._blocks, range(len(names)))
-
-    def _tabulate(self, report: Report, first: FloatArray, total: FloatArray, output: int | None) -> None:
-        header, columns = ["input"], [list(self._result._record.input_names)]
-        for kind, title, indices in zip(_KINDS, ("first order", "total"), (first, total), strict=True):
-            header.append(title)
-            columns.append([f"{value:.4f}" for value in indices])
-            if output is not None and self._has_bounds:
-                header.append("95% interval")
-                bounds = zip(*self._bounds(kind, output), strict=True)
-                columns.append([f"[{low:.4f}, {high:.4f}]" for low, high in bounds])
-        report.table(header, list(zip(*columns, strict=True)))
+        study = Study(self._result, self)
+        figures = study.outputs[self._result._output(marginalIndex)]
+        return draw_indices(study, figures.name, figures.first, figures.total)
 
     def __repr__(self) -> str:
         return f"LowRankSobolIndices({self._result!r})"
 
     def __str__(self) -> str:
-        return self._report().text()
+        return sensitivity(Study(self._result, self)).text()
 
     def _repr_html_(self) -> str:
-        return self._report().html()
+        return sensitivity(Study(self._result, self)).html()

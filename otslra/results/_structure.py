@@ -11,9 +11,8 @@ import numpy as np
 import openturns as ot
 
 from otslra.arguments._messages import warn
-from otslra.arguments._values import as_index, as_integer
+from otslra.arguments._values import as_integer
 from otslra.bases._product import ProductBasis
-from otslra.display import _graphs
 from otslra.model._component import Path
 from otslra.model._terms import nonzero_counts, output_tensor
 from otslra.results._core import ResultCore
@@ -26,7 +25,7 @@ from otslra.tensor._canonical import CanonicalTensor, Kind
 _NEGLIGIBLE = 1e-6  # a share of the deviation that is never worth a warning
 
 
-def _ranks(path: Path) -> list[int]:
+def sequence_ranks(path: Path) -> list[int]:
     """What each model of the sequence is known by: its number of steps, unless some step skipped a rank."""
     ranks, steps = [tensor.rank for tensor in path.sequence], range(1, len(path.sequence) + 1)
     return ranks if all(a < b for a, b in pairwise([0, *ranks])) else list(steps)
@@ -191,7 +190,7 @@ class Structure(ResultCore):
         is its last model of a lower rank, or else the largest products of its first model.
         """
         path, rank = self._path(marginalIndex), as_integer(rank, "rank")
-        ranks, model = _ranks(path), self._model.marginal([marginalIndex])
+        ranks, model = sequence_ranks(path), self._model.marginal([marginalIndex])
         ((basis, final),) = model.components
         if rank == final.rank and rank not in ranks:
             tensor = final
@@ -203,39 +202,3 @@ class Structure(ResultCore):
         else:
             tensor = _largest_products(path.sequence[0], rank)
         return LowRankFunction(replace(model, components=((basis, tensor),)), self._reader)
-
-    def drawErrorHistory(self, marginalIndex: int = 0) -> ot.Graph:
-        """Draw the cross-validation error against the rank, with that of the final model.
-
-        Parameters
-        ----------
-        marginalIndex : int
-            The output.
-        """
-        i, errors = self._output(marginalIndex), self._validated()[1]
-        path = self._path(i)
-        return _graphs.history(_ranks(path), path.error_history, errors[i], self._record.output_names[i])
-
-    def drawFactors(self, term: int = 0, marginalIndex: int = 0) -> ot.Graph:
-        """Draw the factors of one term of :meth:`getScaledTensor`, each against its input's quantile level.
-
-        Parameters
-        ----------
-        term : int
-            Its position among the real terms.
-        marginalIndex : int
-            The output.
-        """
-        basis, tensor = self._tensor(marginalIndex)
-        term = as_index(term, "term", len(tensor.weights))
-        return _graphs.factors(basis, tensor, term, self._record.input_names)
-
-    def drawSparsity(self, marginalIndex: int = 0) -> ot.Graph:
-        """Draw which coefficients are not zero: a row for each sparse product, one for the additive part.
-
-        Parameters
-        ----------
-        marginalIndex : int
-            The output.
-        """
-        return _graphs.sparsity(*self._tensor(marginalIndex), self._record.input_names)

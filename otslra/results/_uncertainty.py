@@ -11,7 +11,6 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array, to_sample
 from otslra.arguments._values import as_real
-from otslra.display._validation import validation
 from otslra.model._posterior import Posterior
 from otslra.results._core import ResultCore
 from otslra.statistics._errors import Errors
@@ -169,18 +168,3 @@ class Uncertainty(ResultCore):
         from otslra.results._next_points import propose  # it loads the default's fit, which is slow to import
 
         return propose(self._record, size, pendingSample)
-
-    def drawCrossValidation(self, marginalIndex: int = 0) -> ot.Graph:
-        """Draw the held-out runs against their predictions, with the 95% band that the posterior expects.
-
-        Parameters
-        ----------
-        marginalIndex : int
-            The output.
-        """
-        i, (held_out, errors), record = self._output(marginalIndex), self._validated(), self._record
-        rows = np.isfinite(record.runs.y[:, i])
-        band = None
-        if self._errors.available:
-            band = record.posterior.held_out_interval(i, record.runs.x[rows], held_out[rows, i])
-        return validation(record.runs.y[rows, i], held_out[rows, i], band, errors[i], record.output_names[i])

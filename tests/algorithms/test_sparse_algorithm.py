@@ -120,7 +120,7 @@ def test_a_function_of_a_sum_becomes_waves_with_exact_moments():
         return np.tanh(x @ slopes)
 
     result = fitted(model, cube(12), 150)
-    assert "waves" in str(result)
+    assert len(result.getScaledTensor().getWaves()[0])
     assert error(result, model) < 0.02
     values = np.ravel(
         result.getMetaModel()(ot.LowDiscrepancyExperiment(ot.SobolSequence(), cube(12), 2**14).generate())
@@ -139,8 +139,8 @@ def test_an_output_that_is_mostly_zero_is_not_fitted_wildly():
 def test_the_remainder_helps_and_can_be_refused():
     with_it = fitted(coupled, cube(4), 150, FoldsNumber=3)
     without = fitted(coupled, cube(4), 150, UseRemainder=False)
-    assert "dense terms" in str(with_it)
-    assert "dense terms" not in str(without)
+    assert "Gaussian process (" in str(with_it)
+    assert "Gaussian process (" not in str(without)
     assert error(with_it, coupled) < error(without, coupled) < 0.3
 
 
@@ -256,4 +256,4 @@ def test_a_stop_keeps_the_members_that_are_done(monkeypatch):
 
     result = fitted(model, cube(3), 60, StopCallback=lambda: bool(done))
     assert len(done) == 1
-    assert "remainder" in str(result)
+    assert "Gaussian process (" in str(result)

@@ -127,7 +127,7 @@ def test_the_posterior_follows_the_outputs_unit(fit, unit):
 def test_the_graph_and_the_summary_show_the_posterior(fit):
     result = fit(x := uniform(50), coupled(x), CUBE)
     assert "95% interval" in result.drawCrossValidation().getLegends()
-    assert f"{result.getErrorEstimate()[0]:.3g}" in str(result).split("estimated error")[1].splitlines()[0]
+    assert f"{result.getErrorEstimate()[0]:.3g}" in str(result).split("estimated error")[1].splitlines()[1]
     with pytest.raises(ValueError, match="confidenceLevel"):
         result.computePredictionInterval(x, 95)
     with pytest.raises(ValueError, match="3 columns"):
@@ -143,7 +143,7 @@ def test_a_result_of_the_first_release_says_how_to_get_a_posterior():
     ):
         with pytest.raises(RuntimeError, match=r"earlier release.*Fit its runs again"):
             ask()
-    assert len(result.drawCrossValidation().getDrawables()) == 2
+    assert "95% interval" not in result.drawCrossValidation().getLegends()
 
 
 @pytest.mark.parametrize("folds", [0, 5])

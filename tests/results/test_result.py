@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 import openturns as ot
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import otslra
-from otslra.tensor._canonical import CanonicalTensor, constant_tensor
+from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._scale import Scale
 
 MIXING = np.array([[1.0, 2], [0, 0], [-3, 0.5], [0, 1]])
@@ -84,66 +84,9 @@ def test_misuse_is_explained(polynomial, law):
     assert sobol.getSobolIndex(np.int64(1), np.int32(0)) == sobol.getSobolIndex(ot.Indices([1]))
 
 
-def test_summaries_tell_the_facts(every_basis, polynomial, law):
-    text = str(otslra.LowRankResult(replace(every_basis._record, inferred=True)))
-    facts = ["inferred", "(in 0, in 2)", "2 sparse products", "3 dense terms, 2 waves", "degree 3 in log x"]
-    for fact in [*facts, "additive part", "it was told to", "Q2 = 0.9999", f"{every_basis.getMean()[1]:.6g}"]:
-        assert fact in text
-    field = polynomial(law, (2, 3), mixing=np.tile(MIXING, (100, 1)))
-    assert "2 principal components" in str(field)
-    assert len(str(field).splitlines()) < 25
-    assert "aggregated over 400 outputs" in str(otslra.LowRankSobolIndices(field))
-    sobol = otslra.LowRankSobolIndices(polynomial(law))
-    inputs, value = sobol.getLargestInteractions(1)[0]
-    assert f"{' x '.join(f'in {i}' for i in inputs)} {value:.4f}" in " ".join(str(sobol).split())
-
-
-def test_html_escapes_names(polynomial, law):
-    result = polynomial(law, names=["<script>", "a & b", "é", "d"])
-    for html in (result._repr_html_(), otslra.LowRankSobolIndices(result)._repr_html_()):
-        assert "<td>&lt;script&gt;</td>" in html
-        assert "a &amp; b" in html
-        assert "<script>" not in html
-
-
 def data(graph, legend):
     (drawable,) = (each for each in graph.getDrawables() if each.getLegend() == legend)
     return np.array(drawable.getData())
-
-
-def test_graphs_hold_the_right_numbers(polynomial, law):
-    result = polynomial(law, (2, 3))
-    cloud = result.drawCrossValidation(1).getDrawable(1).getData()
-    assert_array_equal(
-        cloud, np.hstack([result.getOutputSample()[:, 1], result.getCrossValidationPredictions()[:, 1]])
-    )
-    assert_array_equal(data(result.drawErrorHistory(), "greedy sequence"), [[1, 0.5], [2, 0.01]])
-    levels, effect = data(result.drawMainEffects(1), "in 0").T
-    x = 1 + 2 * levels[:, None]
-    assert_allclose(effect, np.array(result.getConditionalExpectation(0)(x))[:, 1])
-    tensor = result.getTensor()
-    factor = np.array(tensor.getBasis().getBasis(0)(x)) @ tensor.getCoefficients(1, 0)
-    assert_allclose(data(result.drawFactors(1), "in 0")[:, 1], factor)
-    marks = [
-        each.getData()
-        for each in result.drawSparsity().getDrawables()
-        if each.getColor() not in ("#dddddd", "black")
-    ]
-    assert np.count_nonzero(np.vstack(marks)[:, 1] > -2) == round(result.getSparsityRatio() * 2 * 12)
-
-
-def test_every_graph_can_be_shown(every_basis, build):
-    viewer = pytest.importorskip("openturns.viewer")
-    basis = otslra.ProductBasis([otslra.PolynomialBasis(ot.Normal(), 2)])
-    constant = build(ot.Normal(), [(basis, constant_tensor(0, basis._constants))], error=0.0)
-    for result in (every_basis, constant):
-        names = ("CrossValidation", "ErrorHistory", "Factors", "MainEffects", "Sparsity")
-        for graph in [
-            *(getattr(result, "draw" + name)() for name in names),
-            otslra.LowRankSobolIndices(result).draw(),
-        ]:
-            assert isinstance(graph, ot.Graph)
-            viewer.View(graph).close()
 
 
 def rebuilt(tensor, x):

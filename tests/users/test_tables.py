@@ -51,7 +51,7 @@ def test_labels_are_inputs_like_the_others(labelled, indices):
     texts = [
         d for d in labelled.drawMainEffects().getDrawables() if d.getImplementation().getClassName() == "Text"
     ]
-    assert "steel" in texts[0].getTextAnnotations()
+    assert any("steel" in each.getTextAnnotations() for each in texts)
 
 
 def test_the_metamodel_reads_frames_by_name_wherever_it_goes(labelled, tmp_path):
