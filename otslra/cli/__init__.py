@@ -1,0 +1,1 @@
+"""Internal: the ``otslra`` command, and the files that it reads and writes."""
