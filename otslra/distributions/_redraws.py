@@ -113,7 +113,7 @@ class _Elliptical(Redrawer):
             return t
         generator = np.random.default_rng(int(u[0, 0] * 2**32))
         steps = {j: self._steps[inputs[j]] for j in discrete}
-        ends = {j: own[np.searchsorted(own, t[:, j]) - [[1], [0]]] for j, own in steps.items()}
+        ends = {j: own[np.add.outer([-1, 0], np.searchsorted(own, t[:, j]))] for j, own in steps.items()}
         for j in discrete * (1 if len(discrete) == 1 else _SWEEPS):
             deviation, mean = precision[j, j] ** -0.5, t[:, j] - t @ precision[j] / precision[j, j]
             low, high = scipy.special.ndtr((ends[j] - mean) / deviation)

@@ -5,16 +5,24 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-import numpy as np
+from otslra.export._source import Language, Source, numbers
+from otslra.model._model import Model
 
-from otslra.export._program import Program, numbers, programs, translated
-from otslra.model._model import Metamodel
-
-_FUNCTIONS = {name: name for name in ("exp", "log", "sqrt", "sin", "cos", "asinh", "sgn", "pow")} | {
-    "abs": "fabs"
-}
+_C = Language(
+    functions={name: name for name in ("exp", "log", "sqrt", "sin", "cos", "asinh", "sgn", "pow")}
+    | {"abs": "fabs"},
+    comment="/* {} */",
+    define="const double {name} = {value};",
+    start="double {part}[{size}];\nfor (int r = 0; r < {size}; r++) {part}[r] = {weights}[r];",
+    find="const double {held} = fmin(fmax({x}, {ends}[0]), {ends}[{count}]);\n"
+    "const int {piece} = find_piece({held}, {count}, {ends});",
+    look_up="double {name}[{count}];\nlook_up({name}, {piece}, {t}, {scaling}, {powers}, {count}, {size});",
+    gather="const double {name}[] = {{{functions}}};",
+    multiply="multiply_{part}({part}, {count}, {rows}, {table}, {size}, {phi});",
+    total="for (int r = 0; r < {size}; r += {step}) z += {part}[r];",
+    result="return {value};",
+)
 
 _HEAD = """/* A low-rank metamodel, exported by otslra. It is C99, and links with -lm.
  *
@@ -25,8 +33,8 @@ _HEAD = """/* A low-rank metamodel, exported by otslra. It is C99, and links wit
  *
 {names} *
  * Each component is a weighted sum of terms, and each term a product of one factor per group of inputs.
- * A factor is a combination of the group's basis functions, or 1 where it is not listed. Waves are complex
- * terms, held as real and imaginary parts in turn, of which the real part counts.
+ * A factor is a combination of the group's basis functions, or 1 where it is not listed. The "waves" are
+ * complex terms, held as real and imaginary parts in turn, of which the real part counts.
  */
 
 #include <math.h>
@@ -65,100 +73,79 @@ static void multiply_waves(double *waves, int count, const int *rows, const doub
     }
 }
 """,
-    "cdf": """
-/* An input's distribution function, as a Chebyshev series on each piece. */
-static double cdf(double x, int pieces, const double *ends, int size, const double *series)
+    "find_piece": """
+static int find_piece(double x, int count, const double *ends)
 {
-    int low = 0, high = pieces;
-    double t, last = 0.0, before = 0.0;
-    x = fmin(fmax(x, ends[0]), ends[pieces]);
+    int low = 0, high = count;
     while (high - low > 1) {
         int middle = (low + high) / 2;
         if (x < ends[middle]) high = middle; else low = middle;
     }
-    t = 2.0 * (x - ends[low]) / (ends[high] - ends[low]) - 1.0;
-    for (int j = size - 1; j > 0; j--) {
-        double next = series[low * size + j] + 2.0 * t * last - before;
-        before = last;
-        last = next;
+    return low;
+}
+""",
+    "look_up": """
+/* The values of some polynomials on one piece, in powers of t scaled to go from -1 to 1. */
+static void look_up(double *values, int piece, double t, const double *scaling, const double *powers,
+                    int count, int size)
+{
+    const double s = (t - scaling[2 * piece]) / scaling[2 * piece + 1];
+    for (int j = 0; j < count; j++) {
+        const double *own = powers + (piece * count + j) * size;
+        values[j] = 0.0;
+        for (int n = size - 1; n >= 0; n--) values[j] = values[j] * s + own[n];
     }
-    return series[low * size] + t * last - before;
 }
 """,
 }
 
+_COMPONENT = """
+static double component_{c}(const double *x)
+{{
+    double z = 0.0;
+    (void) x;
+{body}}}
+"""
 
-def c_source(model: Metamodel, laws: Sequence[str], labels: Mapping[int, Sequence[str]]) -> str:
+_MAIN = """
+void metamodel(const double *x, double *y)
+{{
+    const double values[] = {{{values}}};
+    double check = 0.0; /* becomes NaN if an input is not finite, or is no label's code */
+    for (int i = 0; i < {inputs}; i++) check += 0.0 * x[i];
+{codes}    for (int i = 0; i < {outputs}; i++) {{
+        y[i] = check + OFFSETS[i];
+        for (int c = 0; c < {count}; c++) y[i] += MATRIX[i * {count} + c] * values[c];
+    }}
+}}
+"""
+
+
+def c_source(model: Model, notes: Sequence[str], labels: Mapping[int, Sequence[str]]) -> str:
+    """The file's text. ``notes`` describe the inputs, and ``labels`` are those of the categorical ones."""
     names = []
     for i, name in enumerate(model.input_names):
-        names.append(f"x[{i}]  {_quoted(name)}: {laws[i]}")
+        names.append(f"x[{i}]  {_quoted(name)}: {notes[i]}")
         names += [f"    {code} stands for {_quoted(label)}" for code, label in enumerate(labels.get(i, ()))]
     names += [f"y[{i}]  {_quoted(name)}" for i, name in enumerate(model.output_names)]
-    count, outputs = len(model.components), len(model.offsets)
-    body = "".join(_component(c, program) for c, program in enumerate(programs(model)))
-    body += "\n" + _array("offsets", model.offsets)
-    lines = [f"double values[{count}], check = 0.0; /* which becomes NaN if an input is not finite */"]
-    lines.append(f"for (int i = 0; i < {len(model.input_names)}; i++) check += 0.0 * x[i];")
-    for i, each in labels.items():
-        lines.append(f"if (x[{i}] != floor(x[{i}]) || x[{i}] < 0 || x[{i}] >= {len(each)}) check = NAN;")
-    lines += [f"values[{c}] = component_{c}(x);" for c in range(count)]
-    if model.mixing is None:
-        lines.append(f"for (int i = 0; i < {outputs}; i++) y[i] = check + offsets[i] + values[i];")
-    else:
-        body += _array("mixing", model.mixing)
-        lines += [f"for (int i = 0; i < {outputs}; i++) {{", "    y[i] = check + offsets[i];"]
-        lines += [f"    for (int c = 0; c < {count}; c++) y[i] += mixing[i * {count} + c] * values[c];", "}"]
-    helpers = "".join(text for name, text in _HELPERS.items() if f"{name}(" in body)
-    head = _HEAD.format(names="".join(f" * {line}\n" for line in names))
-    return head + helpers + body + _function("void metamodel(const double *x, double *y)", lines)
+    source, (outputs, count) = Source(_C, model), model.map.matrix.shape
+    functions = "".join(_COMPONENT.format(c=c, body=body) for c, body in enumerate(source.bodies))
+    tables = "".join(
+        f"\nstatic const {'int' if each.dtype.kind == 'i' else 'double'} {name}[] = {{\n{numbers(each)}}};\n"
+        for name, each in source.tables.items()
+    )
+    codes = "".join(
+        f"    if (x[{i}] != floor(x[{i}]) || x[{i}] < 0 || x[{i}] >= {len(each)}) check = NAN;\n"
+        for i, each in labels.items()
+    )
+    values = ", ".join(f"component_{c}(x)" for c in range(count))
+    main = _MAIN.format(
+        values=values, inputs=len(model.input_names), codes=codes, outputs=outputs, count=count
+    )
+    helpers = "".join(text for name, text in _HELPERS.items() if f"{name}(" in functions)
+    return _HEAD.format(names="".join(f" * {line}\n" for line in names)) + helpers + tables + functions + main
 
 
 def _quoted(text: str) -> str:
     """ASCII that can neither end a comment nor form a trigraph."""
     return re.sub(r"[*?]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(text))
-
-
-def _function(signature: str, lines: Sequence[str]) -> str:
-    return f"\n{signature}\n{{\n" + "".join(f"    {line}\n" for line in lines) + "}\n"
-
-
-def _array(name: str, values: Any) -> str:
-    if np.iscomplexobj(values):
-        values = np.ascontiguousarray(values).view(float)
-    kind = "int" if values.dtype.kind == "i" else "double"
-    return f"static const {kind} {name}[{values.size}] = {{\n{numbers(values)}}};\n"
-
-
-def _component(c: int, program: Program) -> str:
-    tables = []
-
-    def table(name: str, values: Any) -> str:
-        tables.append(_array(name, values))
-        return name
-
-    parts, lines, sums = ["terms", "waves"][: len(program.weights)], ["double z = 0.0;", "(void) x;"], []
-    for step, (part, weights) in enumerate(zip(parts, program.weights, strict=True), 1):
-        if size := step * len(weights):
-            lines.append(f"double {part}[{size}];")
-            lines.append(f"for (int r = 0; r < {size}; r++) {part}[r] = {table(f'{part}_{c}', weights)}[r];")
-            sums.append(f"for (int r = 0; r < {size}; r += {step}) z += {part}[r];")
-    for k, group in enumerate(program.groups):
-        inner = [
-            f"const double {name} = {translated(value, _FUNCTIONS)};" for name, value in group.definitions
-        ]
-        if group.cdf is not None and any("level" in line for line in inner):
-            ends, series = table(f"ends_{c}_{k}", group.cdf[0]), table(f"series_{c}_{k}", group.cdf[1])
-            pieces, size = group.cdf[1].shape
-            inner.insert(
-                0, f"const double level = cdf(x{group.inputs[0]}, {pieces}, {ends}, {size}, {series});"
-            )
-        inner = [re.sub(r"\bx(\d+)\b", r"x[\1]", line) for line in inner]
-        inner.append(f"const double phi[] = {{{', '.join(group.functions)}}};")
-        for part, (terms, factors) in zip(parts, group.factors, strict=True):
-            if len(terms):
-                arrays = f"{table(f'{part}_{c}_{k}_rows', terms)}, {table(f'{part}_{c}_{k}', factors)}"
-                inner.append(f"multiply_{part}({part}, {len(terms)}, {arrays}, {len(group.functions)}, phi);")
-        title = f"{{ /* {', '.join(f'x[{i}]' for i in group.inputs)}: {group.description} */"
-        lines += [title, *(f"    {line}" for line in inner), "}"]
-    lines += [*sums, f"return {translated(program.link, _FUNCTIONS)};"]
-    return "\n" + "".join(tables) + _function(f"static double component_{c}(const double *x)", lines)

@@ -30,8 +30,8 @@ def chaos_result(record: Record, statistics: Statistics, tolerance: float | None
     rows = sorted(range(len(ranks)), key=ranks.__getitem__)
     polynomials = [_polynomials(basis) for basis in bases]
     arguments = [
-        to_sample(record.x, record.input_names),
-        to_sample(record.y, record.output_names),
+        to_sample(record.runs.x, record.input_names),
+        to_sample(record.runs.y, record.output_names),
         record.distribution,
         *_transformations(bases),
         _factory(bases),
@@ -122,24 +122,24 @@ def _factory(bases: list[PolynomialBasis]) -> Any:
     families, order = [_family(basis) for basis in bases], ot.LinearEnumerateFunction(len(bases))
     if all(family.getMeasure().isContinuous() for family in families):
         return ot.OrthogonalProductPolynomialFactory(families, order)
-    # That class bounds the enumeration for a discrete law, which the linear one does not implement.
+    # That class bounds the enumeration for a discrete marginal, which the linear one does not implement.
     functions = [ot.OrthogonalUniVariatePolynomialFunctionFactory(family) for family in families]
     return ot.OrthogonalProductFunctionFactory(functions, order)
 
 
 def _family(basis: PolynomialBasis) -> Any:
-    """OpenTURNS' own account of the same polynomials, whose measure is the law of the variable."""
-    law, variable = basis._measure, basis._variable
-    kind = class_name(law), "tame" if variable.reach else variable.kind
+    """OpenTURNS' own account of the same polynomials, whose measure is the distribution of the variable."""
+    marginal, variable = basis._measure, basis._variable
+    kind = class_name(marginal), "tame" if variable.reach else variable.kind
     if kind == ("Uniform", "identity") or basis.getSize() == 1:  # every family starts with 1
         return ot.LegendreFactory()
     if kind in (("Normal", "identity"), ("LogNormal", "log")):
         return ot.HermiteFactory()
-    if law.isDiscrete():
-        x, weights = integration_rule(law)
+    if marginal.isDiscrete():
+        x, weights = integration_rule(marginal)
         measure = finite_law(variable(x[:, 0]), weights)
     else:
-        measure = ot.CompositeDistribution(_transformations([basis])[0], law)
+        measure = ot.CompositeDistribution(_transformations([basis])[0], marginal)
     factory = (
         getattr(ot, "UniVariateDistributionPolynomialFactory", None)
         or ot.StandardDistributionPolynomialFactory
@@ -148,7 +148,7 @@ def _family(basis: PolynomialBasis) -> Any:
 
 
 def _training_errors(record: Record, statistics: Statistics) -> tuple[ot.Point, ot.Point]:
-    squares = np.nansum((record.y - statistics.model(record.x)) ** 2, axis=0)
-    variances = np.nanvar(record.y, axis=0)
-    relative: FloatArray = squares / len(record.y) / np.where(variances > 0, variances, 1.0)
-    return ot.Point(np.sqrt(squares) / len(record.y)), ot.Point(relative)
+    squares = np.nansum((record.runs.y - statistics.model(record.runs.x)) ** 2, axis=0)
+    variances = np.nanvar(record.runs.y, axis=0)
+    relative: FloatArray = squares / len(record.runs.y) / np.where(variances > 0, variances, 1.0)
+    return ot.Point(np.sqrt(squares) / len(record.runs.y)), ot.Point(relative)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,10 +12,12 @@ import numpy as np
 from otslra._utils._types import FloatArray, IntArray
 from otslra.arguments._messages import warn
 from otslra.arguments._settings import setting
-from otslra.bases._basis import MAXIMUM_DEGREE
+from otslra.bases._basis import MAXIMUM_DEGREE, Basis
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._gram import cross_gram
 from otslra.bases._polynomial import PolynomialBasis, polynomials_in
+from otslra.distributions._structure import support
+from otslra.distributions._transform import choose_transform
 from otslra.statistics._statistics import Statistics
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._expansion import coefficients, leading_indices, norm
@@ -21,17 +25,23 @@ from otslra.tensor._train import TensorTrain
 
 _DEFAULT = 1e-6
 _ROUNDING = 1e-14  # the tolerance that 0 stands for
-_DEGREE = 30  # for a function of another variable: beyond it, OpenTURNS' powers lose every digit
+_DEGREE = 30  # for a function that is no such polynomial: beyond it, OpenTURNS' powers lose every digit
+_REACH = 3.0  # of a bounded variable, in standard deviations
 _LOOSER = 4.0  # the step of the default tolerance, while an approximation has too many terms
 
 
 class _Source(NamedTuple):
-    """One component as polynomials, with the groups in the order of the inputs."""
+    """One component on the scale of the outputs, with the groups in the order of the inputs."""
 
-    bases: list[PolynomialBasis]
+    bases: list[Any]
     tensor: CanonicalTensor | TensorTrain
     constant: float
-    error: float  # over the deviation
+    inexact: float  # the tensor's own error, over the component's standard deviation
+    lost: float = 0.0  # and that of its projections on polynomials, which are orthogonal to each other
+
+    @property
+    def error(self) -> float:
+        return self.inexact + self.lost
 
 
 def chaos_terms(
@@ -43,14 +53,14 @@ def chaos_terms(
     bases, sources = _on_common_bases(
         statistics, [_source(statistics, c) for c in range(len(model.components))]
     )
-    tolerance, floor = (
-        _DEFAULT if asked is None else max(asked, _ROUNDING),
-        max(each.error for each in sources),
+    tolerance = _DEFAULT if asked is None else max(asked, _ROUNDING)
+    floor = max(each.error for each in sources)
+    cause = (
+        "the metamodel is no polynomial: it has splines, an output scale or several variables for one input"
     )
-    cause = "fitted on another scale, or in other variables than another output"
     if floor >= tolerance and asked is not None:
         raise ValueError(
-            f"No chaos expansion was found within {floor:.2g} of the standard deviation, since an output was "
+            f"No chaos expansion was found within {floor:.2g} of the standard deviation, since "
             f"{cause}. Give a larger tolerance, or none."
         )
     reached, limit = tolerance if floor < tolerance else 2 * floor, setting("LowRankResult-MaximumChaosSize")
@@ -64,25 +74,24 @@ def chaos_terms(
     if reached > tolerance:
         warn(
             f"The chaos expansion is only within {reached:.2g} of the metamodel's standard deviation, since "
-            f"an output was {cause}. getNativeMetaModel() is exact."
+            f"{cause}. getNativeMetaModel() is exact."
         )
     values = np.column_stack([coefficients(each.tensor, indices) for each in sources])
     values[0] += [each.constant for each in sources]
-    values = model.mix(values)
-    values[0] += model.offsets
+    values = model.map.mix(values)
+    values[0] += model.map.offsets
     return bases, indices, values
 
 
 def _check(statistics: Statistics) -> None:
     model = statistics.model
-    for basis, _ in model.components:
-        for each, group in zip(basis._bases, basis._groups, strict=True):
-            if not isinstance(each, PolynomialBasis | CategoricalBasis):
-                raise ValueError(
-                    f"A chaos expansion needs polynomial bases, but {model.input_names[group[0]]} has a "
-                    f"{type(each).__name__}. Fit again with a degree as the basis, or use "
-                    "getNativeMetaModel()."
-                )
+    for group in model.components[0][0]._groups:
+        if len(group) > 1:
+            raise ValueError(
+                "A chaos expansion needs polynomial bases of single inputs, but "
+                f"{model.input_names[group[0]]} has a GroupBasis. Fit again with a degree as the basis, "
+                "or use getNativeMetaModel()."
+            )
     if len(statistics.blocks) < len(model.input_names):
         raise ValueError(
             "A chaos expansion needs independent inputs: with these, OpenTURNS would read wrong moments and "
@@ -91,17 +100,15 @@ def _check(statistics: Statistics) -> None:
 
 
 def _source(statistics: Statistics, c: int) -> _Source:
+    if statistics.is_scaled(c):
+        held = statistics.train(c)
+        return _Source(
+            [axis.basis for axis in held.axes], held.train.scaled(held.unit), held.origin, held.doubt
+        )
     basis, tensor = statistics.model.components[c]
     order = [groups[0] for groups in statistics.blocks.groups]
-    if statistics.model.scale(c).is_identity:
-        bases: list[Any] = [basis._bases[k] for k in order]
-        waves = tensor.waves and replace(tensor.waves, factors=tuple(tensor.waves.factors[k] for k in order))
-        return _Source(
-            bases, replace(tensor, factors=tuple(tensor.factors[k] for k in order), waves=waves), 0.0, 0.0
-        )
-    held = statistics.train(c)
-    bases = [axis.basis for axis in held.axes]
-    return _Source(bases, held.train.scaled(held.unit), held.origin, held.doubt)
+    ordered = _with_factors(tensor, lambda factors: [factors[k] for k in order])
+    return _Source([basis._bases[k] for k in order], ordered, 0.0, 0.0)
 
 
 def _on_common_bases(
@@ -110,23 +117,32 @@ def _on_common_bases(
     """For each input, the basis of which every source's is the start; or else the one that loses least."""
     common = []
     for i in range(len(sources[0].bases)):
-        if isinstance(levels := sources[0].bases[i], CategoricalBasis):  # polynomials in the code span it
-            whole = PolynomialBasis(levels._measure, min(levels.getSize() - 1, MAXIMUM_DEGREE))
-            sources = [_projected(statistics, c, each, i, whole) for c, each in enumerate(sources)]
-        own = [each.bases[i] for each in sources]
-        widest = max(own, key=lambda basis: basis.getSize())
-        variables = dict.fromkeys(basis._variable for basis in own if basis.getSize() > 1)
-        if len(variables) > 1:
-            degree = max(widest._degree, _DEGREE)
-            choices = [polynomials_in(widest._measure, variable, degree) for variable in variables]
+        if choices := _choices([each.bases[i] for each in sources]):
             trials = [
                 [_projected(statistics, c, each, i, basis) for c, each in enumerate(sources)]
                 for basis in choices
             ]
             sources = min(trials, key=lambda trial: max(each.error for each in trial))
-            widest = sources[0].bases[i]
-        common.append(widest)
+        common.append(max((each.bases[i] for each in sources), key=Basis.getSize))
     return common, sources
+
+
+def _choices(bases: list[Basis]) -> list[PolynomialBasis]:
+    """Polynomials that may stand for all these bases of one input; none if they are such already."""
+    marginal, size = bases[0]._measure, max(basis.getSize() for basis in bases)
+    if isinstance(bases[0], CategoricalBasis):  # polynomials in the code span it
+        return [PolynomialBasis(marginal, min(size - 1, MAXIMUM_DEGREE))]
+    varying = [basis for basis in bases if basis.getSize() > 1]
+    variables = [
+        getattr(basis, "_variable", None) or choose_transform(marginal) for basis in varying or bases
+    ]
+    degrees = [basis._degree for basis in bases if isinstance(basis, PolynomialBasis)]
+    if len(degrees) == len(bases):
+        if len(set(variables)) == 1 or not varying:
+            return []
+    elif np.isinf(support(marginal)).any():  # a function that levels off is closer to bounded polynomials
+        variables += [replace(each, reach=_REACH) for each in variables if not each.reach]
+    return [polynomials_in(marginal, each, max([_DEGREE, *degrees])) for each in dict.fromkeys(variables)]
 
 
 def _projected(statistics: Statistics, c: int, source: _Source, i: int, basis: PolynomialBasis) -> _Source:
@@ -135,10 +151,10 @@ def _projected(statistics: Statistics, c: int, source: _Source, i: int, basis: P
     gram = cross_gram(own, basis)
     squares, vectors = np.linalg.eigh(np.eye(len(gram)) - gram @ gram.T)
     outside = vectors * np.sqrt(np.where(squares > _ROUNDING, squares, 0.0))  # the part that the basis misses
-    deviation = statistics.component_deviations[c]
-    lost = norm(_mapped(tensor.scaled(1 / deviation), i, outside)) if deviation else 0.0
+    std = statistics.component_deviations[c]
+    lost = norm(_mapped(tensor.scaled(1 / std), i, outside)) if std else 0.0
     bases = [*source.bases[:i], basis, *source.bases[i + 1 :]]
-    return _Source(bases, _mapped(tensor, i, gram), source.constant, source.error + lost)
+    return source._replace(bases=bases, tensor=_mapped(tensor, i, gram), lost=math.hypot(source.lost, lost))
 
 
 def _mapped(
@@ -146,23 +162,24 @@ def _mapped(
 ) -> CanonicalTensor | TensorTrain:
     if isinstance(tensor, TensorTrain):
         return TensorTrain(tuple(matrix.T @ core if k == i else core for k, core in enumerate(tensor.cores)))
+    return _with_factors(tensor, lambda factors: [f @ matrix if k == i else f for k, f in enumerate(factors)])
 
-    def mapped(part: Any) -> Any:
-        return replace(part, factors=tuple(f @ matrix if k == i else f for k, f in enumerate(part.factors)))
 
-    return replace(mapped(tensor), waves=tensor.waves and mapped(tensor.waves))
+def _with_factors(tensor: CanonicalTensor, change: Callable[[Any], list[Any]]) -> CanonicalTensor:
+    waves = tensor.waves and replace(tensor.waves, factors=tuple(change(tensor.waves.factors)))
+    return replace(tensor, factors=tuple(change(tensor.factors)), waves=waves)
 
 
 def _leading(statistics: Statistics, sources: list[_Source], tolerance: float, limit: int) -> IntArray | None:
     """Multi-indices, zero first, that are enough for every output; None if they are too many."""
-    deviations, mixing = statistics.component_deviations, statistics.model.mixing
-    if mixing is not None and (varying := statistics.deviation > 0).any():
+    stds, matrix = statistics.component_deviations, statistics.model.map.matrix
+    if (varying := statistics.deviation > 0).any():
         # An output's error is at most the sum of those that its components bring.
-        tolerance *= (statistics.deviation[varying] / (np.abs(mixing[varying]) @ deviations)).min()
+        tolerance *= (statistics.deviation[varying] / (np.abs(matrix[varying]) @ stds)).min()
     indices = np.zeros((1, len(sources[0].bases)), np.int64)
-    for source, deviation in zip(sources, deviations, strict=True):
-        error = (tolerance - source.error) * deviation
-        found = leading_indices(source.tensor, error, limit) if deviation else indices
+    for source, std in zip(sources, stds, strict=True):
+        error = (tolerance - source.error) * std
+        found = leading_indices(source.tensor, error, limit) if std else indices
         if found is None or len(indices := np.unique(np.vstack([indices, found]), axis=0)) > limit:
             return None
     return indices

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Sequence
 
 import openturns as ot
 
 from otslra._utils._formulas import number
-from otslra.bases._function import FunctionBasis
-from otslra.model._model import Metamodel
-from otslra.tensor._scale import Scale
-
-_NAME = re.compile(r"\bb\d+_\w+")  # of a variable of a basis
+from otslra._utils._types import FloatArray
+from otslra._utils._versions import release
+from otslra.export._pieces import Pieces
+from otslra.export._program import Component, Group, names_in, walk
+from otslra.model._model import Model
 
 # OpenTURNS' error for a NaN quotes the whole formula. So a long one gives this number instead, and it is the
 # short one after it that fails, with the reason in a comment.
@@ -20,76 +20,62 @@ _WHY = "the metamodel has no value here: an input is NaN, outside the domain of 
 
 # In ``f + f``, OpenTURNS 1.25 lets two threads run one formula on the same variables at once. That is
 # harmless only if each variable is assigned a single value, which rules out vectors. 1.28 keeps them apart.
-_USE_VECTORS = tuple(map(int, re.findall(r"\d+", ot.__version__)[:2])) >= (1, 28)
+_USE_VECTORS = release(ot.__version__) >= (1, 28)
 
 
-def native_function(model: Metamodel) -> ot.Function:
-    """The formula runs the bases' recurrences, so it is as accurate at degree 30 as at degree 3."""
-    inputs = [f"x{i}" for i in range(len(model.input_names))]
+def native_function(model: Model) -> ot.Function:
+    """The model in OpenTURNS' own classes. It runs the bases' recurrences, so any degree is accurate."""
+    components = walk(model)
+    inputs, sums = [f"x{i}" for i in range(len(model.input_names))], [f"z{c}" for c in range(len(components))]
     # One formula per component: a formula that assigns several outputs does not survive being saved.
-    formulas = []
-    levels: dict[int, ot.Distribution] = {}  # the inputs whose CDF is needed: it comes in as one more input
-    for (basis, tensor), evaluator in zip(model.components, model.evaluators, strict=True):
-        statements: list[str] = []
-        names: dict[int, list[str]] = {}
-        for k in evaluator.groups:
-            own, variables = basis._bases[k], [inputs[i] for i in basis._groups[k]]
-            if isinstance(own, FunctionBasis) and own._ends is None:
-                levels[basis._groups[k][0]] = own._measure
-                own, variables = own._adapted(ot.Distribution(ot.Uniform(0, 1))), [f"level{variables[0]}"]
-            definitions, names[k] = own._formula(variables, f"b{k}_")
-            statements += definitions
-        definitions, value = tensor.formula(names, basis._constants, _USE_VECTORS)
-        definitions.append(f"var z := {value};")
-        value = f"if(abs(z) < {_NO_VALUE}, z, {_NO_VALUE})"
-        formulas.append(
-            " ".join([*used_statements(statements, " ".join([*definitions, value])), *definitions, value])
-        )
-    arguments, latent = inputs + [f"levelx{i}" for i in levels], [f"z{c}" for c in range(len(formulas))]
-    components = ot.Function(ot.SymbolicEvaluation(arguments, latent, formulas))
-    if levels:
-        components = ot.ComposedFunction(components, _with_levels(len(inputs), levels))
-    outputs = [link_formula(model.scale(c), name) for c, name in enumerate(latent)]
-    if model.mixing is None:
-        outputs = [f"{each} + {number(offset)}" for each, offset in zip(outputs, model.offsets, strict=True)]
-    outputs = [
-        f"if({z} < {_NO_VALUE}, {each}, sqrt(-1)) /* {_WHY} */"
-        for z, each in zip(latent, outputs, strict=True)
+    terms = ot.Function(ot.SymbolicEvaluation(inputs, sums, [_formula(each) for each in components]))
+    links = [
+        f"if({z} < {_NO_VALUE}, {each.link.format(z=z)}, sqrt(-1)) /* {_WHY} */"
+        for z, each in zip(sums, components, strict=True)
     ]
-    components = ot.ComposedFunction(ot.SymbolicFunction(latent, outputs), components)
-    if model.mixing is not None:
-        mixer = ot.LinearFunction(
-            [0.0] * len(latent), model.offsets.tolist(), ot.Matrix(model.mixing.tolist())
-        )
-        components = ot.ComposedFunction(mixer, components)
-    function = ot.Function(components)  # a composition's descriptions need not be identifiers
-    function.setInputDescription(list(model.input_names))
+    outputs = ot.LinearFunction([0.0] * len(sums), model.map.offsets, ot.Matrix(model.map.matrix.tolist()))
+    linked = ot.ComposedFunction(ot.SymbolicFunction(sums, links), terms)
+    function = ot.Function(ot.ComposedFunction(outputs, linked))
+    function.setInputDescription(list(model.input_names))  # a composition's names need not be identifiers
     function.setOutputDescription(list(model.output_names))
     return function
 
 
-def link_formula(scale: Scale, z: str) -> str:
-    """The output, from the name of its value on the scale of the fit."""
-    if scale.is_identity:
-        return z
-    return f"{number(scale.origin)} + {number(scale.unit)} * {scale.link.formula.format(z=z)}"
+def _formula(component: Component) -> str:
+    functions = {group.index: group.recipe.functions for group in component.groups}
+    statements, value = component.terms.formula(functions, component.constants, _USE_VECTORS)
+    end = " ".join([*statements, f"var z := {value}; if(abs(z) < {_NO_VALUE}, z, {_NO_VALUE})"])
+    needed, definitions = names_in(end), []
+    for group in component.groups:
+        recipe = group.recipe.pruned(needed)
+        definitions += _looked_up(group, recipe.pieces, recipe.looked_up) if recipe.pieces else []
+        definitions += recipe.definitions
+    return "".join(f"var {name} := {expression}; " for name, expression in definitions) + end
 
 
-def used_statements(statements: list[str], rest: str) -> list[str]:
-    """The definitions that ``rest`` needs: a sparse model leaves out many functions of its bases."""
-    needed, kept = set(_NAME.findall(rest)), []
-    for statement in statements[::-1]:
-        defined, *others = _NAME.findall(statement)
-        if defined in needed:
-            needed.update(others)
-            kept.append(statement)
-    return kept[::-1]
+def _looked_up(group: Group, pieces: Pieces, names: list[str]) -> list[tuple[str, str]]:
+    """The definitions of piecewise functions. ExprTk runs only the branch of an ``if`` that it takes."""
+    x, t, s = (group.prefix + name for name in "xts")
+    low, *breaks, high = map(number, pieces.ends)
+    scaled = [f"({t} - {number(middle)}) / {number(half)}" for middle, half in pieces.scaling]
+    definitions = [(x, f"clamp({low}, x{group.inputs[0]}, {high})"), (t, pieces.variable.formula(x))]
+    definitions.append((s, _branches(x, breaks, scaled)))
+    for name, powers in zip(names, pieces.powers.transpose(1, 0, 2), strict=True):
+        definitions.append((name, _branches(x, breaks, [_horner(s, row) for row in powers])))
+    return definitions
 
 
-def _with_levels(dimension: int, laws: dict[int, ot.Distribution]) -> ot.Function:
-    """The inputs, followed by the CDF of some of them."""
-    identity = ot.IdentityFunction(dimension)
-    cdf = ot.MarginalTransformationEvaluation(list(laws.values()), [ot.Uniform(0, 1)] * len(laws), False)
-    return ot.AggregatedFunction(
-        [identity, ot.ComposedFunction(ot.Function(cdf), identity.getMarginal(list(laws)))]
-    )
+def _branches(x: str, breaks: Sequence[str], values: Sequence[str]) -> str:
+    """A binary search for the value of the piece that holds ``x``."""
+    if not breaks:
+        return values[0]
+    k = len(breaks) // 2
+    below, above = _branches(x, breaks[:k], values[: k + 1]), _branches(x, breaks[k + 1 :], values[k + 1 :])
+    return f"if({x} < {breaks[k]}, {below}, {above})"
+
+
+def _horner(s: str, powers: FloatArray) -> str:
+    text, *lower = map(repr, powers[::-1].tolist())
+    for coefficient in lower:
+        text = f"({text}*{s}+{coefficient})"
+    return text.replace("+-", "-")

@@ -1,124 +1,108 @@
-"""What an exported source file computes, in no particular language."""
+"""The one walk of a model, in no particular language, from which every export is written.
+
+A model's outputs are ``offsets + matrix @ f``, as in its map. Each f is the ``link`` of a ``Component``: a
+sum of terms, which are products of one factor for each ``Group`` of inputs. Expressions are in ExprTk, the
+language of ``ot.SymbolicFunction``, and call the inputs x0, x1 and so on.
+"""
 
 from __future__ import annotations
 
-import ast
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import openturns as ot
 
-from otslra._utils._types import FloatArray, IntArray
+from otslra._utils._formulas import number
+from otslra._utils._types import IntArray
+from otslra.bases._basis import Basis
 from otslra.bases._function import FunctionBasis
-from otslra.distributions._structure import on_points, quantiles, support
-from otslra.export._native import link_formula, used_statements
-from otslra.model._model import Metamodel
+from otslra.bases._product import ProductBasis
+from otslra.export._pieces import Pieces, cdf_pieces, spline_pieces
+from otslra.model._model import Model
 from otslra.tensor._evaluation import parts, varying
 
-_CDF_DEGREE, _CDF_ERROR, _CDF_PIECES = 8, 1e-13, 2000
-_TAIL = 1e-14  # the probability beyond which a CDF is taken as constant
-_STEPS = np.append(0.0, 2.0 ** np.arange(100))  # the first ends, in interquartile ranges from the median
+_NAME = re.compile(r"\bb\d+_\w+")  # of a group's variable
+
+
+class Recipe(NamedTuple):
+    """How to compute a basis: look up the functions of ``pieces``, if any, then run the definitions."""
+
+    pieces: Pieces | None
+    looked_up: list[str]  # the names of those functions
+    definitions: list[tuple[str, str]]  # names and expressions
+    functions: list[str]  # the names of the basis functions
+
+    def pruned(self, names: Iterable[str]) -> Recipe:
+        """Only what ``names`` need: a sparse model leaves out many functions of its bases."""
+        needed, kept = set(names), []
+        for name, expression in self.definitions[::-1]:
+            if name in needed:
+                needed.update(_NAME.findall(expression))
+                kept.append((name, expression))
+        used = [j for j, name in enumerate(self.looked_up) if name in needed]
+        pieces = self.pieces._replace(powers=self.pieces.powers[:, used]) if self.pieces and used else None
+        return Recipe(pieces, [self.looked_up[j] for j in used], kept[::-1], self.functions)
 
 
 class Factors(NamedTuple):
-    """The terms that vary in a group, and their coefficients on the group's ``functions``."""
+    """The terms that vary in a group, and their coefficients in its basis, one row each."""
 
     terms: IntArray
     table: Any
 
 
-class Group(NamedTuple):
-    inputs: tuple[int, ...]  # called x0, x1 and so on, by their position among all the inputs
-    description: str
-    cdf: tuple[FloatArray, FloatArray] | None  # as ``cdf_pieces`` gives it: its value is called ``level``
-    definitions: list[tuple[str, str]]  # names and ExprTk expressions
-    functions: list[str]
-    factors: list[Factors]  # for the real terms, then for any waves
+class Group:
+    """Some inputs and their basis. The names of its variables start with ``prefix``."""
+
+    def __init__(self, index: int, inputs: tuple[int, ...], basis: Basis, terms: Any) -> None:
+        self.index, self.inputs, self.basis, self._terms = index, inputs, basis, terms
+        self.prefix = f"b{index}_"
+
+    @cached_property
+    def factors(self) -> list[Factors]:
+        """For a canonical tensor: those of its real terms, then of its complex ones if it has any."""
+        tables = [part.factors[self.index] for part in parts(self._terms)]
+        return [Factors(rows := varying(table, self.basis._constant), table[rows]) for table in tables]
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        basis, variables, pieces = self.basis, [f"x{i}" for i in self.inputs], None
+        if hasattr(basis, "_limits"):  # its formula would compute every piece at every point
+            names = [f"{self.prefix}f{j}" for j in range(basis.getSize())]
+            return Recipe(spline_pieces(basis), names, [], names)
+        if isinstance(basis, FunctionBasis) and basis._family == "Fourier" and basis._ends is None:
+            pieces, variables = cdf_pieces(basis._measure), [f"{self.prefix}level"]
+            basis = basis._adapted(ot.Distribution(ot.Uniform(0, 1)))
+        statements, names = basis._formula(variables, self.prefix)
+        pairs = [each.removeprefix("var ").removesuffix(";").partition(" := ")[::2] for each in statements]
+        return Recipe(pieces, variables if pieces else [], pairs, names)
 
 
-class Program(NamedTuple):
-    """One component."""
-
-    weights: list[Any]  # of the real terms, then of any waves
-    groups: list[Group]
-    link: str  # its value, from ``z``
-
-
-def programs(model: Metamodel) -> Iterator[Program]:
-    for c, (basis, tensor) in enumerate(model.components):
-        groups = []
-        for k in model.evaluators[c].groups:
-            own, variables, cdf = basis._bases[k], [f"x{i}" for i in basis._groups[k]], None
-            description = own._describe()
-            rows = [varying(part.factors[k], own._constant) for part in parts(tensor)]
-            tables = [part.factors[k][each] for part, each in zip(parts(tensor), rows, strict=True)]
-            columns = np.flatnonzero(np.vstack(tables).any(axis=0)).tolist() or [0]
-            if isinstance(own, FunctionBasis) and own._ends is None and own._family == "Fourier":
-                cdf, variables = cdf_pieces(own._measure), ["level"]
-                own = own._adapted(ot.Distribution(ot.Uniform(0, 1)))
-            statements, names = own._formula(variables, "b0_")
-            names = [names[j] for j in columns]
-            statements = [each.replace("b0_", "") for each in used_statements(statements, " ".join(names))]
-            pairs = (each.removeprefix("var ").removesuffix(";").partition(" := ") for each in statements)
-            factors = [Factors(each, table[:, columns]) for each, table in zip(rows, tables, strict=True)]
-            functions = [name.replace("b0_", "") for name in names]
-            groups.append(
-                Group(basis._groups[k], description, cdf, [p[::2] for p in pairs], functions, factors)
-            )
-        yield Program([part.weights for part in parts(tensor)], groups, link_formula(model.scale(c), "z"))
+class Component(NamedTuple):
+    terms: Any  # of any format
+    constants: list[Any]  # the coefficients of the function 1 in every group's basis
+    groups: list[Group]  # only those that the terms depend on
+    link: str  # with ``{z}`` for the terms' sum
 
 
-def cdf_pieces(law: ot.Distribution) -> tuple[FloatArray, FloatArray]:
-    """The ends of pieces, and on each the CDF's Chebyshev coefficients. Pieces are halved until they fit."""
-    chebyshev = np.polynomial.chebyshev
-    nodes = np.cos(np.pi * np.arange(_CDF_DEGREE + 3) / (_CDF_DEGREE + 2))
-    inverse = np.linalg.inv(chebyshev.chebvander(nodes, _CDF_DEGREE + 2))
-    lower, median, upper = quantiles(law, [0.25, 0.5, 0.75])
-    ends = np.unique(np.clip(median + (upper - lower) * np.append(-_STEPS, _STEPS), *support(law)))
-    levels = on_points(law.computeCDF, ends)
-    ends = ends[max(np.count_nonzero(levels < _TAIL) - 1, 0) : np.count_nonzero(levels < 1 - _TAIL) + 1]
-    while True:
-        middles, halves = (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2
-        series = on_points(law.computeCDF, middles[:, None] + halves[:, None] * nodes) @ inverse.T
-        blur = np.abs(series[:, 1] * np.spacing(middles)) / halves  # from the rounding of the nodes
-        rough = np.abs(series[:, -2:]).max(axis=1) > _CDF_ERROR + blur
-        rough &= (ends[:-1] < middles) & (middles < ends[1:])
-        if not rough.any() or len(ends) > _CDF_PIECES:
-            return ends, series[:, :-2]
-        ends = np.union1d(ends, middles[rough])
+def walk(model: Model) -> list[Component]:
+    """Each of the model's components."""
+    components = []
+    for (basis, terms), evaluator, scale in zip(
+        model.components, model.evaluators, model.map.scales, strict=True
+    ):
+        groups = groups_of(basis, terms, evaluator.groups)
+        link = f"{number(scale.origin)} + {number(scale.unit)} * {scale.link.formula}"
+        components.append(Component(terms, basis._constants, groups, link))
+    return components
 
 
-def translated(expression: str, functions: dict[str, str]) -> str:
-    """An ExprTk expression in the syntax that C and Python share, with these names for its functions."""
-
-    class Rewrite(ast.NodeTransformer):
-        def visit_Constant(self, node: ast.Constant) -> ast.AST:
-            return ast.Constant(float(node.value))  # type: ignore[arg-type]
-
-        def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-            self.generic_visit(node)
-            if isinstance(node.op, ast.Pow):
-                return ast.Call(ast.Name(functions["pow"]), [node.left, node.right], [])
-            if isinstance(node.left, ast.Compare) and isinstance(node.right, ast.Compare):
-                node.left = ast.BinOp(ast.Constant(1.0), ast.Mult(), node.left)  # numpy's booleans do not add
-            return node
-
-        def visit_Call(self, node: ast.Call) -> ast.AST:
-            self.generic_visit(node)
-            if (name := ast.unparse(node.func)) != "sum":
-                return ast.Call(ast.Name(functions[name]), node.args, [])
-            terms = node.args
-            while len(terms) > 1:  # in pairs, as a long chain is too deep for Python's parser
-                pairs = (terms[i : i + 2] for i in range(0, len(terms), 2))
-                terms = [ast.BinOp(p[0], ast.Add(), p[1]) if len(p) > 1 else p[0] for p in pairs]
-            return terms[0]
-
-    return ast.unparse(Rewrite().visit(ast.parse(expression.replace("^", "**"), mode="eval")))
+def groups_of(basis: ProductBasis, terms: Any, indices: Iterable[int]) -> list[Group]:
+    return [Group(k, basis._groups[k], basis._bases[k], terms) for k in indices]
 
 
-def numbers(values: Any, indent: str = "    ") -> str:
-    """Every digit of some numbers, a few to a line."""
-    texts = list(map(repr, np.ravel(values).tolist()))
-    width = 16 if np.asarray(values).dtype.kind == "i" else 4
-    return "".join(f"{indent}{', '.join(texts[i : i + width])},\n" for i in range(0, len(texts), width))
+def names_in(text: str) -> set[str]:
+    """The groups' variables that some code uses."""
+    return set(_NAME.findall(text))

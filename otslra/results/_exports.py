@@ -33,7 +33,7 @@ class Exports(ResultCore):
             Pickled or put in an :class:`openturns.Study`, it loads where otslra is not installed.
             Its derivatives are finite differences, with steps scaled to each input's spread.
         """
-        function, spread = native_function(self._model), self._record.x.std(axis=0)
+        function, spread = native_function(self._model), self._record.runs.x.std(axis=0)
         spread = np.where(spread > 0, spread, 1.0)
         evaluation = function.getEvaluation()
         function.setGradient(ot.CenteredFiniteDifferenceGradient((1e-5 * spread).tolist(), evaluation))
@@ -43,11 +43,11 @@ class Exports(ResultCore):
     def _export(self, source: Callable[..., str], path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a string or a path, not {type(path).__name__}.")
-        record, laws = self._record, []
-        for law, column in zip(marginals(record.distribution), record.x.T, strict=True):
-            name = re.sub(r"\W", "", class_name(law), flags=re.ASCII)
-            laws.append(f"{name} law, runs from {column.min():.6g} to {column.max():.6g}")
-        Path(path).write_text(source(self._model, laws, self._reader.labels), encoding="ascii")
+        record, notes = self._record, []
+        for marginal, column in zip(marginals(record.distribution), record.runs.x.T, strict=True):
+            name = re.sub(r"\W", "", class_name(marginal), flags=re.ASCII)
+            notes.append(f"{name} distribution, runs from {column.min():.6g} to {column.max():.6g}")
+        Path(path).write_text(source(self._model, notes, self._reader.labels), encoding="ascii")
 
     def exportToPython(self, path: str | os.PathLike[str]) -> None:
         """Write the metamodel as a Python module that needs only numpy.
@@ -73,7 +73,7 @@ class Exports(ResultCore):
         self._export(c_source, path)
 
     def getFormula(self, notation: str = "text", marginalIndex: int = 0) -> str:
-        """Return a small metamodel as a formula to read, good to about five digits of its deviation.
+        """Return a small metamodel as a formula to read, good to five digits of its standard deviation.
 
         Parameters
         ----------
@@ -91,10 +91,10 @@ class Exports(ResultCore):
         Raises
         ------
         ValueError
-            If the metamodel has waves, or more than 300 coefficients.
+            If the metamodel has complex terms, or more than 300 coefficients.
         """
         write = NOTATIONS[as_choice(notation, "notation", tuple(NOTATIONS))]
-        return formula(self._model, self._output(marginalIndex), self._record.x, write)
+        return formula(self._model, self._output(marginalIndex), self._record.runs.x, write)
 
     def getFunctionalChaosResult(self, tolerance: float | None = None) -> ot.FunctionalChaosResult:
         """Return the leading terms of the metamodel's polynomial chaos expansion.
@@ -111,12 +111,12 @@ class Exports(ResultCore):
 
         Notes
         -----
-        The inputs must be independent and the bases polynomial. An expansion of more terms than
+        The inputs must be independent, with a basis each. An expansion of more terms than
         ``LowRankResult-MaximumChaosSize`` in :class:`openturns.ResourceMap` is refused.
 
-        An output that was fitted on another scale, or in other variables than the other outputs, is first
-        approximated by polynomials. If that cannot meet a tolerance that was given, it is an error. With the
-        default, a warning gives the error reached.
+        A metamodel that is no polynomial, as with splines or an output scale, is first approximated by
+        one. If that cannot meet a tolerance that was given, it is an error. With the default, a warning
+        gives the error reached.
         """
         if tolerance is not None:
             tolerance = as_real(tolerance, "tolerance", 0.0, 1.0)

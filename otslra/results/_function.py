@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from otslra._pickling import stored
 from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array
 from otslra.arguments._values import as_indices
 from otslra.export._native import native_function
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.results._deferred import Deferred, filled_sample, point_values
 
 #: Turns a table of the user's into a real array, and gives anything else back unchanged.
@@ -35,16 +36,18 @@ def _as_matrix(values: FloatArray) -> ot.Matrix:
     return ot.Matrix(*values.shape, values.ravel(order="F").tolist())  # twice as fast as from rows
 
 
+@stored(  # compressed, because an ot.Study spends 70 bytes on each byte of a pickle
+    "Derivatives",
+    lambda self: zlib.compress(pickle.dumps(self._model), 9),
+    lambda kind, packed: kind(pickle.loads(zlib.decompress(packed))),
+)
 class _Derivatives:
     """What OpenTURNS needs to take a model's exact derivatives. It is pickled into an ``ot.Study``."""
 
-    def __init__(self, model: Metamodel) -> None:
+    def __init__(self, model: Model) -> None:
         self._model = model
 
-    def __getstate__(self) -> dict[str, Any]:  # an ot.Study spends 70 bytes on each byte of a pickle
-        return {"packed": zlib.compress(pickle.dumps(self._model), 9)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:  # for the pickles of earlier releases
         self._model = pickle.loads(zlib.decompress(state["packed"])) if "packed" in state else state["_model"]
 
     def getInputDimension(self) -> int:
@@ -71,6 +74,21 @@ class _Derivatives:
         return self._model.hessian(_as_point(point)).tolist()
 
 
+def _state(function: LowRankFunction) -> Any:
+    if function._replaced:
+        return ot.Function(function)
+    return function._named_model(), function._reader, function._given
+
+
+def _restored(kind: Any, state: Any) -> ot.Function:
+    if isinstance(state, ot.Function):
+        return state
+    function = kind(*state[:2])
+    function.__setstate__(state[2])
+    return function
+
+
+@stored("LowRankFunction", _state, _restored)
 class LowRankFunction(Deferred, ot.Function):
     """A metamodel, with its exact gradient and Hessian.
 
@@ -78,7 +96,7 @@ class LowRankFunction(Deferred, ot.Function):
     function as a formula: they may call it from several threads, which a Python function cannot survive.
     """
 
-    def __init__(self, model: Metamodel, reader: Reader | None = None) -> None:
+    def __init__(self, model: Model, reader: Reader | None = None) -> None:
         self._model, self._reader = model, reader
         self._given: dict[str, Any] = {}  # the name and the derivatives that the user has set
         self._replaced = False  # whether the user has put in an evaluation of their own
@@ -184,7 +202,7 @@ class LowRankFunction(Deferred, ot.Function):
         )
         return marginal
 
-    def _named_model(self) -> Metamodel:
+    def _named_model(self) -> Model:
         model, inputs, outputs = self._model, self.getInputDescription(), self.getOutputDescription()
         return replace(model, input_names=tuple(inputs), output_names=tuple(outputs))
 
@@ -228,11 +246,6 @@ class LowRankFunction(Deferred, ot.Function):
     def setEvaluation(self, evaluation: Any) -> None:
         super().setEvaluation(evaluation)
         self._replaced = True
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        if self._replaced:
-            return ot.Function, (ot.Function(self),)
-        return LowRankFunction, (self._named_model(), self._reader), dict(self._given) or None
 
     def __setstate__(self, given: dict[str, Any]) -> None:
         for key, value in given.items():

@@ -108,6 +108,21 @@ def test_outputs_in_different_variables(build, terms):
     assert_allclose(result.getFunctionalChaosResult().getMetaModel()(x), result.truth(x), atol=1e-5)
 
 
+def test_other_bases_are_approximated_within_the_error_told(build, terms):
+    marginals = [ot.Uniform(0, 2), ot.Normal()]
+    kinked = otslra.PiecewisePolynomialBasis(marginals[0], 2, 2)
+    basis = otslra.ProductBasis(
+        [kinked, otslra.FunctionBasis(ot.FourierSeriesFactory(), 3)._adapted(marginals[1])]
+    )
+    result = build(ot.JointDistribution(marginals), [(basis, terms(basis, np.random.default_rng(0)))])
+    with pytest.warns(otslra.OtslraWarning, match="only within") as caught:
+        chaos = result.getFunctionalChaosResult()
+    x = result.getDistribution().getSample(2000)
+    error = (np.array(chaos.getMetaModel()(x)) - result.truth(x)).std() / result.getStandardDeviation()[0]
+    told = float(str(caught[0].message).split()[6])
+    assert told / 3 < error < told < 0.5
+
+
 def test_a_tolerance_out_of_reach_is_told(build, terms):
     bases = [tame_basis([ot.Normal()], 8), otslra.ProductBasis([polynomial_basis(ot.Normal(), 8)])]
     result = build(ot.Normal(), [(each, terms(each, np.random.default_rng(0))) for each in bases])

@@ -175,6 +175,7 @@ def test_copies_and_marginals_keep_values_and_new_names(every_basis):
     for other in (pickle.loads(pickle.dumps(function)), copy.deepcopy(function), copy.copy(function)):
         assert_array_equal(other(x), function(x))
         assert list(other(x).getDescription()) == ["a", "b"]
+    assert b"otslra." not in pickle.dumps(function)
     swapped = function.getMarginal([1, 0])
     assert_array_equal(swapped(x), np.array(function(x))[:, ::-1])
     assert list(swapped.getOutputDescription()) == ["b", "a"]
