@@ -57,9 +57,8 @@ class Draws:
         The values are (1 + size, versions, points). Outputs that share components share the work.
         Only draws for integrals take several versions.
         """
-        output_map, component = self._model.map, partial(self._component, x)
-        if output_map.is_mixed:
-            component = cache(component)
+        output_map, anew = self._model.map, partial(self._component, x)
+        component = cache(anew) if output_map.is_mixed else anew
 
         def values(output: int) -> FloatArray:
             z, errors = np.zeros(x.shape[:2]), np.zeros((self._count, *x.shape[:2]))

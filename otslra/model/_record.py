@@ -9,6 +9,7 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import FloatArray, IntArray
+from otslra.arguments._finding import Finding
 from otslra.arguments._tables import Columns
 from otslra.model._component import Component, Path
 from otslra.model._model import Model
@@ -45,7 +46,7 @@ class Record:
     paths: tuple[Path, ...]  # how each of the model's components was reached
     held_out: FloatArray | None  # (runs, outputs): each run predicted by a fit that did not see it
     errors: FloatArray | None  # (outputs,): sqrt(1 - Q2) of those predictions
-    warnings: tuple[str, ...] = ()  # those of the run
+    findings: tuple[Finding, ...] | None = None  # what the run warned of; None if that is not known
     notes: tuple[str, ...] = ()  # lines for the summary
 
     @property
@@ -67,6 +68,7 @@ class Record:
             paths=tuple(self.paths[c] for c in self.model.map.marginal(rows)[0]),
             held_out=None if self.held_out is None else self.held_out[:, rows],
             errors=None if self.errors is None else self.errors[rows],
+            findings=None,
         )
 
     # Former names, until their readers have moved.

@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from otslra._utils._types import FloatArray
 from otslra.arguments._tables import Columns
 from otslra.arguments._values import as_index
@@ -29,7 +31,9 @@ class ResultCore:
 
     @cached_property
     def _by_input(self) -> ByInput:
-        return ByInput(self._statistics, self._record.distribution)
+        errors = self._record.errors
+        error = 0.0 if errors is None else np.nan_to_num(errors).min()
+        return ByInput(self._statistics, self._record.distribution, error)
 
     @property
     def _reader(self) -> Columns:

@@ -14,14 +14,13 @@ from otslra.model._record import Record
 from otslra.results._deferred import Deferred
 from otslra.results._exports import Exports
 from otslra.results._function import LowRankFunction
-from otslra.results._output_law import OutputLaw
-from otslra.results._uncertainty import Uncertainty
+from otslra.results._output_distribution import OutputDistribution
 from otslra.results._views import Views
 from otslra.storage import _pickles, _storage  # noqa: F401 (the first says how a record is pickled)
 
 
 @stored("LowRankResult", lambda self: self._record, lambda kind, record: kind(record))
-class LowRankResult(Views, Uncertainty, OutputLaw, Exports, Deferred, ot.MetaModelResult):
+class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelResult):
     r"""A fitted low-rank metamodel, with its exact moments, its error and its terms.
 
     It comes from an algorithm's ``getResult()`` or from :meth:`Load`, and never changes. Where a method

@@ -14,11 +14,10 @@ from otslra.display._indices import draw_indices
 from otslra.display._study import Study
 from otslra.display._summary import sensitivity
 from otslra.results._core import ResultCore
-from otslra.results._uncertainty import as_level
+from otslra.results._uncertainty import ROUNDING, as_level
 from otslra.statistics._by_input import Estimate
-from otslra.statistics._inferred import index_turns
+from otslra.statistics._fold_bounds import fold_bounds
 from otslra.statistics._interactions import largest_interactions
-from otslra.statistics._intervals import from_folds, index_bounds
 from otslra.tensor import _anova
 
 _NEGLIGIBLE = 1e-12  # an interaction this small is not listed
@@ -168,6 +167,26 @@ class LowRankSobolIndices:
         total = float(self._of_set(inputs, marginalIndex, True, _anova.grouped_total)[0])
         return total if len(inputs) == 1 else max(total, self.getSobolGroupedIndex(inputs, marginalIndex))
 
+    def getFirstOrderIndices(self, marginalIndex: int = 0) -> ot.Point:
+        """Return the first-order index of each input.
+
+        Parameters
+        ----------
+        marginalIndex : int
+            The output.
+        """
+        return ot.Point(self._estimate("first", self._result._output(marginalIndex)).values.tolist())
+
+    def getTotalOrderIndices(self, marginalIndex: int = 0) -> ot.Point:
+        """Return the total index of each input.
+
+        Parameters
+        ----------
+        marginalIndex : int
+            The output.
+        """
+        return ot.Point(self._estimate("total", self._result._output(marginalIndex)).values.tolist())
+
     def getShapleyEffects(self, marginalIndex: int = 0) -> ot.Point:
         r"""Return each input's Shapley effect. They add up to 1, whether the inputs are dependent or not.
 
@@ -214,24 +233,17 @@ class LowRankSobolIndices:
         return by_input.shapley(output) if kind == "shapley" else by_input.indices(output, kind == "total")
 
     def _bounds(self, kind: str, output: int, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
-        """Bounds on the true model's indices of that kind, widened by the error of any sampling."""
+        """Bounds on the simulator's indices of that kind, widened by the error of any sampling."""
         result, estimate = self._result, self._estimate(kind, output)
-        turns: FloatArray | float
         if result._errors.available:
-            first, total = result._projections.turns(output, not self._by_input.dependent)
-            error, turns = (
-                result._errors.relative[output],
-                {"first": first, "total": total}.get(kind, np.maximum(first, total)),
-            )
+            bounds = estimate.values + result._intervals.indices(kind, output, level)
         else:
             result._validated()
-            error, turns = from_folds(result._record, output)
-        tied = np.isin(range(len(estimate.values)), [i for block in self._by_input.dependent for i in block])
-        turns = np.hypot(turns, index_turns(result._record, output, estimate.values, tied))
-        slack = self._statistics.approximation_error(output)
-        low, high = index_bounds(estimate.values, error, turns, level, slack)
-        margin = estimate.margin(level)
-        return np.maximum(low - margin, 0.0), np.minimum(high + margin, 1.0)
+            bounds = fold_bounds(result._record, output, estimate.values, level)
+        slack = self._statistics.approximation_error(output)  # it can turn the angle of an index by this much
+        slack *= slack + 2 * np.sqrt(estimate.values * (1 - estimate.values))
+        low, high = np.clip(bounds + [[-1], [1]] * (estimate.margin(level) + slack + ROUNDING), 0.0, 1.0)
+        return low, high
 
     def _interval(self, kind: str, index: Any, level: Any) -> ot.Interval:
         output = self._result._output(index)
@@ -241,9 +253,9 @@ class LowRankSobolIndices:
     def getFirstOrderIndicesInterval(
         self, marginalIndex: int = 0, *, confidenceLevel: float = 0.95
     ) -> ot.Interval:
-        """Return intervals for the first-order indices of the true model.
+        """Return intervals for the first-order indices of the simulator.
 
-        They follow from the posterior: see :doc:`/uncertainty`.
+        They come from draws of the posterior: see :doc:`/uncertainty`.
 
         Parameters
         ----------

@@ -9,13 +9,18 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import FloatArray
+from otslra.arguments._finding import Finding
 from otslra.arguments._samples import as_array, to_sample
-from otslra.arguments._values import as_real
+from otslra.arguments._values import as_integer, as_real
+from otslra.diagnostics._review import review
 from otslra.model._posterior import Posterior
 from otslra.results._core import ResultCore
+from otslra.results._realizations import Realizations
 from otslra.statistics._errors import Errors
-from otslra.statistics._intervals import moment_margins
-from otslra.statistics._projections import Projections
+from otslra.statistics._intervals import Intervals
+
+_MOST_REALIZATIONS = 100_000
+ROUNDING = 1e-10  # in a statistic itself, which is all that is left when a fit is exact
 
 
 def as_level(value: Any) -> float:
@@ -32,9 +37,15 @@ class Uncertainty(ResultCore):
         return Errors(self._record.posterior, self._record.distribution)
 
     @cached_property
-    def _projections(self) -> Projections:
+    def _intervals(self) -> Intervals:
         self._posterior()
-        return Projections(self._record, self._model, self._errors)
+        return Intervals(self._record, self._errors, self._by_input)
+
+    @cached_property
+    def _findings(self) -> tuple[Finding, ...]:
+        """What the run warned of. A result that does not hold it is reviewed anew."""
+        stored = self._record.findings
+        return tuple(review(self._record, self._model, self._errors)) if stored is None else stored
 
     def _posterior(self) -> Posterior:
         if not self._errors.available:
@@ -51,7 +62,7 @@ class Uncertainty(ResultCore):
         return x
 
     def getErrorEstimate(self) -> ot.Point:
-        r"""Return the best estimate of :math:`\sqrt{1 - Q^2}` under the inputs' law, for each output.
+        r"""Return the best estimate of :math:`\sqrt{1 - Q^2}` under the distribution, for each output.
 
         It is the posterior's error, calibrated on the held-out runs. Unlike :meth:`getCrossValidationError`
         it counts the regions that no run reached, such as the tails. See :doc:`/uncertainty`.
@@ -74,6 +85,63 @@ class Uncertainty(ResultCore):
         """
         return to_sample(self._posterior().std(self._points(sample)) ** 2, self._record.output_names)
 
+    def computeNoiseVariance(self, sample: Any) -> ot.Sample:
+        """Return the variance of repeated runs at each point.
+
+        Parameters
+        ----------
+        sample : 2-d sequence of float
+            The points, one per row.
+
+        Returns
+        -------
+        variance : :class:`openturns.Sample`
+            One row per point and one column per output.
+
+        Notes
+        -----
+        Without replicates, detail that is too fine for the runs to show looks like noise, and counts here.
+        """
+        return to_sample(self._posterior().noise_std(self._points(sample)) ** 2, self._record.output_names)
+
+    def computePredictionCovariance(self, sample: Any, marginalIndex: int = 0) -> ot.CovarianceMatrix:
+        """Return the covariance of the metamodel's error between some points, without the noise.
+
+        Its diagonal and :meth:`computeNoiseVariance` add up to :meth:`computePredictionVariance`.
+
+        Parameters
+        ----------
+        sample : 2-d sequence of float
+            The points, one per row.
+        marginalIndex : int
+            The output.
+        """
+        matrix = self._posterior().covariance(self._points(sample), self._output(marginalIndex))
+        return ot.CovarianceMatrix(len(matrix), ot.Point(matrix.ravel()))
+
+    def getRealizations(self, size: int, marginalIndex: int = 0) -> ot.Function:
+        """Return simulators that the runs leave plausible, without their noise.
+
+        Repeat any study on each of them: the scatter of its answers is due to the metamodel's error.
+
+        Parameters
+        ----------
+        size : int
+            How many. A point costs about as much for one as for a few hundred.
+        marginalIndex : int
+            The output.
+
+        Returns
+        -------
+        realizations : :class:`openturns.Function`
+            With ``size`` outputs: ``getMarginal(j)`` is one simulator. They are drawn from
+            :class:`openturns.RandomGenerator`, and then stay the same at every evaluation.
+        """
+        size, output = as_integer(size, "size", 1, _MOST_REALIZATIONS), self._output(marginalIndex)
+        self._posterior()
+        seed = int(ot.RandomGenerator.IntegerGenerate(2**31))
+        return ot.Function(Realizations(self._record.marginal([output]), size, seed))
+
     def computePredictionInterval(
         self, sample: Any, confidenceLevel: float = 0.95
     ) -> tuple[ot.Sample, ot.Sample]:
@@ -94,35 +162,40 @@ class Uncertainty(ResultCore):
         lower, upper = self._posterior().interval(self._points(sample), as_level(confidenceLevel))
         return to_sample(lower, self._record.output_names), to_sample(upper, self._record.output_names)
 
+    def _moment_bounds(self, moment: int, level: Any) -> FloatArray:
+        """The lower bounds on each output's mean (0) or standard deviation (1), then the upper."""
+        level, statistics, outputs = as_level(level), self._statistics, range(len(self._record.output_names))
+        margins = np.transpose([self._intervals.moments(i, level)[:, moment] for i in outputs])
+        slack = (
+            np.array([statistics.approximation_error(i) + ROUNDING for i in outputs]) * statistics.deviation
+        )
+        return (statistics.mean, statistics.deviation)[moment] + [[-1], [1]] * np.hypot(margins, slack)
+
     def getMeanInterval(self, confidenceLevel: float = 0.95) -> ot.Interval:
-        """Return an interval for the true model's mean, with one component per output.
+        """Return an interval for the simulator's mean, with one component per output.
 
         Parameters
         ----------
         confidenceLevel : float
             Between 0 and 1.
         """
-        margin = moment_margins(self._record, self._statistics, self._projections, as_level(confidenceLevel))[
-            0
-        ]
-        return ot.Interval(
-            (self._statistics.mean - margin).tolist(), (self._statistics.mean + margin).tolist()
-        )
+        return ot.Interval(*self._moment_bounds(0, confidenceLevel).tolist())
 
     def getStandardDeviationInterval(self, confidenceLevel: float = 0.95) -> ot.Interval:
-        """Return an interval for the true model's standard deviation, with one component per output.
+        """Return an interval for the simulator's standard deviation, with one component per output.
 
         Parameters
         ----------
         confidenceLevel : float
             Between 0 and 1.
+
+        Notes
+        -----
+        The upper bound counts the noise, and the lower one does not. So the interval holds the standard
+        deviation of the mean response, and that of the runs.
         """
-        margin = moment_margins(self._record, self._statistics, self._projections, as_level(confidenceLevel))[
-            1
-        ]
-        deviation = self._statistics.deviation
-        high = np.hypot(deviation + margin, self._errors.overall.total)  # with what the metamodel lacks
-        return ot.Interval(np.maximum(deviation - margin, 0.0).tolist(), high.tolist())
+        low, high = self._moment_bounds(1, confidenceLevel)
+        return ot.Interval(np.maximum(low, 0.0).tolist(), np.hypot(high, self._errors.noise_std).tolist())
 
     @cached_property
     def _suspects(self) -> list[int]:

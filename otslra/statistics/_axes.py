@@ -9,7 +9,6 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import openturns as ot
 
 from otslra._utils._types import FloatArray
 from otslra.bases._basis import MAXIMUM_DEGREE, MAXIMUM_SIZE, Basis
@@ -20,7 +19,7 @@ from otslra.bases._polynomial import polynomials_in
 from otslra.bases._product import ProductBasis
 from otslra.bases._recurrence import evaluate
 from otslra.bases._recurrent import RecurrentBasis
-from otslra.distributions._cubature import from_normal, integration_rule, sobol_scores
+from otslra.distributions._cubature import integration_rule
 from otslra.distributions._quadrature import Rule
 from otslra.distributions._structure import quantiles
 from otslra.tensor._cross import CrossGrid, Points
@@ -31,10 +30,6 @@ _NODES = 512  # of one input, over all its pieces or values
 _FIRST_SIZE = 8  # polynomials on each piece
 _GROUP_SIZE = 300  # functions of a group of several inputs
 _HARMONICS = 8  # of a Fourier series, for each one that the tensor has
-_LOW_ORDER, _HIGH_ORDER = (
-    10,
-    48,
-)  # of Gauss' rules in several inputs; below the first, Sobol' points are safer
 _UNREACHED = 1e-60  # a mass that no value below the ceiling can make up for
 
 
@@ -43,21 +38,6 @@ def products_at(basis: ProductBasis, tensor: Any, groups: Sequence[int], x: Floa
     values = ProductBasis([basis._bases[k] for k in groups])._values(x)
     pairs = list(zip(groups, values, strict=True))
     return [reduce(np.multiply, (phi.T @ part.factors[k].T for k, phi in pairs)) for part in parts(tensor)]
-
-
-def smaller_rule(rule: Rule, law: ot.Distribution, smooth: bool, limit: int) -> Rule:
-    """``rule`` for several inputs, or another of at most ``limit`` points."""
-    (x, w), dimension = rule, law.getDimension()
-    if len(w) <= limit:
-        return x[w > _UNREACHED], w[w > _UNREACHED]
-    if smooth and (order := int(limit ** (1 / dimension))) >= _LOW_ORDER and law.isContinuous():
-        nodes, weights = np.polynomial.hermite_e.hermegauss(min(order, _HIGH_ORDER))
-        index = np.indices((len(nodes),) * dimension).reshape(dimension, -1).T
-        w = (weights / weights.sum())[index].prod(axis=1)
-        return from_normal(law, nodes[index[w > _UNREACHED]]), w[w > _UNREACHED]
-    count = 2 ** int(math.log2(limit))
-    scores = sobol_scores(dimension)[0][:count]
-    return from_normal(law, scores), np.full(len(scores), 1 / len(scores))
 
 
 class Axis:
@@ -119,7 +99,7 @@ def group_axis(group: int, own: Basis) -> Axis:
         degree = own._degree
         while degree < _DEGREE // 2 and math.comb(own._dimension + degree + 1, degree + 1) <= _GROUP_SIZE:
             degree += 1
-        rule = smaller_rule(integration_rule(law), law, True, _NODES * _FIRST_SIZE * 2)
+        rule = integration_rule(law, limit=_NODES * _FIRST_SIZE * 2)
         return Axis([group], rule, _orthonormal_on(rule, own, degree))
     if isinstance(own, FunctionBasis):
         size = 2 ** (own.getSize() - 1).bit_length()

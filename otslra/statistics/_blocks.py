@@ -15,10 +15,8 @@ from otslra.arguments._values import as_indices
 from otslra.bases._gram import cross_gram
 from otslra.bases._product import ProductBasis
 from otslra.distributions._cubature import integration_rule
-from otslra.distributions._rules import block_rule
 from otslra.distributions._structure import independent_blocks
 from otslra.model._model import Model
-from otslra.statistics._axes import smaller_rule
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._centred import (
     CentredTerms,
@@ -169,7 +167,7 @@ class Blocks:
                 np.clip(_MEMORY // max(terms, 1), _INNER_NODES, _END_NODES if at_an_end else _INNER_NODES)
             )
             knots = [self._knots(i) for i in inputs]
-            x, w = smaller_rule(block_rule(law, knots), law, not any(map(len, knots)), limit)
+            x, w = integration_rule(law, knots, limit)
             self._nodes[block] = self._by_group(block, x), w
         return self._nodes[block]
 
@@ -185,7 +183,7 @@ class Blocks:
     def _chunks(self, block: int) -> Iterator[tuple[FloatArray, FloatArray]]:
         """The block's integration rule, its columns in the order of the block's groups."""
         if block not in self._rules:
-            x, w = block_rule(self._law(block), [self._knots(i) for i in self.inputs[block]])
+            x, w = integration_rule(self._law(block), [self._knots(i) for i in self.inputs[block]])
             self._rules[block] = self._by_group(block, x), w
         x, w = self._rules[block]
         return ((x[start : start + _CHUNK], w[start : start + _CHUNK]) for start in range(0, len(w), _CHUNK))

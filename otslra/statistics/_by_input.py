@@ -23,8 +23,9 @@ from otslra.statistics._statistics import Statistics
 from otslra.tensor import _anova
 
 _EVALUATIONS = 2**21  # of the metamodel: seconds at most
+_ROUGH, _SAVING = 0.01, 16  # above this relative error they are fewer in proportion, up to so many times
 _VALUES = 2**24  # of all the outputs, held at once
-_FEWEST, _MOST = 2**10, 2**17  # points of the law
+_FEWEST, _MOST = 2**10, 2**17  # points of the distribution
 
 
 class Estimate(NamedTuple):
@@ -42,7 +43,9 @@ class Estimate(NamedTuple):
 class ByInput:
     """Computes each figure once, when it is first asked for."""
 
-    def __init__(self, statistics: Statistics, distribution: ot.Distribution) -> None:
+    def __init__(self, statistics: Statistics, distribution: ot.Distribution, error: float) -> None:
+        """``error`` is the metamodel's own. The larger it is, the less accuracy is worth sampling for."""
+        self._evaluations = int(_EVALUATIONS / np.clip(error / _ROUGH, 1, _SAVING))
         self._statistics, self._distribution = statistics, distribution
         blocks = statistics.blocks.inputs
         #: The inputs that share their block.
@@ -71,7 +74,7 @@ class ByInput:
             sampled, errors = (each[int(total), output] for each in self._sobol)
             # An input cannot explain, or leave unexplained, more than its whole block.
             values[self.sampled] = np.minimum(sampled, values[self.sampled])
-            error[self.sampled], bias[self.sampled] = errors, self._pairs.bias
+            error[self.sampled], bias[self.sampled] = errors, self.pairs.bias
         return Estimate(values, error, bias)
 
     def shapley(self, output: int) -> Estimate:
@@ -80,23 +83,23 @@ class ByInput:
             if self.sampled and self._statistics.deviation[output]:
                 model = self._statistics.model.marginal([output])
                 with one_blas_thread():
-                    values, error = shapley_effects(model, self._pairs, _EVALUATIONS)
-                self._shapley[output] = Estimate(values, error, zeros + self._pairs.bias)
+                    values, error = shapley_effects(model, self.pairs, self._evaluations)
+                self._shapley[output] = Estimate(values, error, zeros + self.pairs.bias)
             else:
                 values = self._statistics.indices(output, _anova.shapley)[self._owner]
                 self._shapley[output] = Estimate(values, zeros, zeros)
         return self._shapley[output]
 
     @cached_property
-    def _pairs(self) -> Pairs:
+    def pairs(self) -> Pairs:
         return Pairs(self._distribution)
 
     @cached_property
     def _sobol(self) -> tuple[FloatArray, FloatArray]:
         """The indices and their errors, each of shape (2, outputs, sampled inputs)."""
         model, count = self._statistics.model, len(self.sampled)
-        affordable = min(_EVALUATIONS, _VALUES // len(model.output_names)) // (2 + 2 * count)
+        affordable = min(self._evaluations, _VALUES // len(model.output_names)) // (2 + 2 * count)
         size = int(np.clip(2 ** max(affordable.bit_length() - 1, 0), _FEWEST, _MOST))
         with one_blas_thread():
-            values = np.hstack([model(x).T for x in IndexDesign(self._pairs, size, self.sampled).batches()])
+            values = np.hstack([model(x).T for x in IndexDesign(self.pairs, size, self.sampled).batches()])
         return np.array(sobol_indices(values, count)), sobol_errors(values, count)

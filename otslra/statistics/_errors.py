@@ -12,12 +12,12 @@ import openturns as ot
 from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import FloatArray
 from otslra.bases._tame import has_tail
-from otslra.distributions._probes import probes as weighted_probes
+from otslra.distributions._cubature import probes as weighted_probes
 from otslra.distributions._structure import marginals
 from otslra.model._posterior import Posterior
 from otslra.training._outputs import measure
 
-PROBES = 384
+_PROBES = 512
 _TRUSTED = 1e-3  # a doubt of extrapolation that is too low to matter
 
 
@@ -43,7 +43,7 @@ class Errors:
     def probes(self) -> tuple[FloatArray, FloatArray]:
         law = self._distribution
         return weighted_probes(
-            law, PROBES, [k for k, marginal in enumerate(marginals(law)) if has_tail(marginal)]
+            law, _PROBES, [k for k, marginal in enumerate(marginals(law)) if has_tail(marginal)]
         )
 
     @cached_property
@@ -66,6 +66,18 @@ class Errors:
         spread = np.hypot(measure(values, weights).deviations, mix_std(inner))
         truncation = self.posterior.truncation_std
         return Overall(np.hypot(mix_std(total), truncation), mix_std(beyond), np.hypot(spread, truncation))
+
+    @cached_property
+    def noise_std(self) -> FloatArray:
+        """The root mean square of each output's noise."""
+        x, weights = self.probes
+        return np.hypot.reduce(self.posterior.noise_std(x) * np.sqrt(weights)[:, None], axis=0)
+
+    @property
+    def noise_share(self) -> FloatArray:
+        """The share of the variance of each output's runs that is noise."""
+        spread = self.overall.spread
+        return np.minimum(self.noise_std / np.where(spread > 0, spread, 1.0), 1.0) ** 2
 
     @property
     def relative(self) -> FloatArray:

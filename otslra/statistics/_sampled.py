@@ -1,7 +1,7 @@
 """Indices of single inputs by sampling, for any function and any distribution.
 
 The first-order index of X_i is Var E[Y | X_i] / Var Y, and its total index E Var[Y | the others] / Var Y.
-A design gives the points, which depend on the law alone. A pure function then turns the values of any
+A design gives the points, which depend on the distribution alone. A function then turns the values of any
 number of functions at those points into their indices.
 """
 
@@ -16,22 +16,24 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import BoolArray, FloatArray, IntArray
+from otslra.bases._tame import has_tail
+from otslra.distributions._quadrature import Rule
 from otslra.distributions._redraws import redrawer
-from otslra.distributions._structure import independent_blocks
+from otslra.distributions._scores import sobol_levels
+from otslra.distributions._structure import independent_blocks, marginals
 
 REPLICATES = 8  # independent parts of a design, whose scatter gives the sampling error
 _STUDENT = 2.365 / 1.96  # what a deviation estimated from so few costs an interval
-_SOBOL_DIMENSION = 1111  # the most that OpenTURNS' sequence has
-_BITS = 30
+_TAIL_START, _TAIL_END = 0.05, 1e-6  # the probabilities between which a tail gets points of its own
 _ORDERS, _COSTLY_SETS = 1024, 600  # the most orders of the inputs; and sets of them, where each one is costly
 
 
 class Pairs:
-    """Pairs of points of a law that share some inputs, and are independent given these."""
+    """Pairs of points of a distribution that share some inputs, and are independent given these."""
 
     def __init__(self, distribution: ot.Distribution) -> None:
         self.dimension, self._blocks = distribution.getDimension(), independent_blocks(distribution)
-        whole = len(self._blocks) == 1
+        self._marginals, whole = marginals(distribution), len(self._blocks) == 1
         self._drawers = [
             redrawer(distribution if whole else distribution.getMarginal(b)) for b in self._blocks
         ]
@@ -41,15 +43,24 @@ class Pairs:
         self.costly = any(each.costly and each.width > 6 for each in self._drawers)
 
     def uniforms(self, size: int, replicates: int) -> Iterator[FloatArray]:
-        """Sobol' points, under another digital shift each time."""
-        generator, width = np.random.default_rng(0), 2 * int(self._ends[-1])
-        cells = generator.integers(2**_BITS, size=(size, width))
-        if size > 1:
-            sobol = np.array(ot.SobolSequence(even := min(width, _SOBOL_DIMENSION)).generate(size - 1))
-            cells[:, :even] = np.vstack([np.zeros(even), np.rint(sobol * 2**_BITS)])
-        for _ in range(replicates):
-            # Scrambling the leading digits too breaks the ties between columns of a short sequence.
-            yield ((_scrambled(cells, generator) ^ generator.integers(2**_BITS, size=width)) + 0.5) / 2**_BITS
+        """Sobol' points, scrambled anew each time. Even columns make a point, and odd ones its partners."""
+        generator = np.random.default_rng(0)
+        return (sobol_levels(size, 2 * int(self._ends[-1]), generator) for _ in range(replicates))
+
+    def reaching_tails(self, size: int) -> Rule:
+        """The same once, with weights. Half of the rows have one input far in a tail, if any has a tail."""
+        u, widths = next(self.uniforms(size, 1)), [each.width for each in self._drawers]
+        tailed = [any(has_tail(self._marginals[i]) for i in block) for block in self._blocks]
+        if not len(columns := np.flatnonzero(np.repeat(tailed, 2 * np.array(widths)))):
+            return u, np.full(size, 1 / size)
+        half, generator, span = size // 2, np.random.default_rng(0), math.log(_TAIL_START / _TAIL_END)
+        column, upper = np.divmod(np.resize(generator.permutation(2 * len(columns)), half), 2)
+        depths = _TAIL_END * np.exp(span * (np.arange(half) + 0.5) / half)
+        u[half + np.arange(half), columns[column]] = np.where(upper, 1 - depths, depths)
+        tails = np.minimum(u, 1 - u)[:, columns]
+        densities = np.where((tails > _TAIL_END) & (tails < _TAIL_START), 0.5 / span / tails, 0.0)
+        weights = 1 / (1 + densities.mean(axis=1))
+        return u, weights / weights.sum()
 
     def redrawn(self, u: FloatArray, masks: Iterable[BoolArray]) -> Iterator[FloatArray]:
         """The points that ``u`` gives, then for each mask their partners, which keep the masked inputs."""
@@ -70,22 +81,16 @@ class Pairs:
             yield partners
 
 
-def _scrambled(cells: IntArray, generator: np.random.Generator) -> IntArray:
-    """Each binary digit flips a random set of the later ones, which keeps the points evenly spread."""
-    result = cells.copy()
-    for digit in range(_BITS - 1, _BITS - 1 - len(cells).bit_length(), -1):
-        result ^= (cells >> digit & 1) * generator.integers(2**digit, size=cells.shape[1])
-    return result
-
-
 class IndexDesign:
-    """The points for ``sobol_indices``: ``size`` of the law, each with 1 + 2 ``len(inputs)`` partners.
+    """The points for ``sobol_indices``: ``size`` independent ones, each with 1 + 2 ``len(inputs)`` partners.
 
     ``size`` is rounded up to a power of two, of at least ``2 * REPLICATES``. ``inputs`` are all by default.
     """
 
-    def __init__(self, law: ot.Distribution | Pairs, size: int, inputs: Sequence[int] | None = None) -> None:
-        self.pairs = law if isinstance(law, Pairs) else Pairs(law)
+    def __init__(
+        self, source: ot.Distribution | Pairs, size: int, inputs: Sequence[int] | None = None
+    ) -> None:
+        self.pairs = source if isinstance(source, Pairs) else Pairs(source)
         self.inputs = list(range(self.pairs.dimension) if inputs is None else inputs)
         self._each = 2 ** max(math.ceil(math.log2(size / REPLICATES)), 1)
 
@@ -160,21 +165,20 @@ def shapley_effects(
     return effects / max(effects.sum(), 1e-300), _error(shares)
 
 
+def orders_of(dimension: int, count: int, seed: int = 0) -> IntArray:
+    """An even ``count`` of orders of the inputs, half of them reversed, that put each in many places."""
+    generator, half = np.random.default_rng(seed), count // 2
+    shifts = (np.arange(dimension) + np.arange(dimension)[:, None]) % dimension
+    shifts = shifts[np.arange(min(half, dimension)) * dimension // min(half, dimension)]
+    forward = np.vstack([generator.permutation(dimension)[shifts] for _ in range(0, half, len(shifts))])
+    return np.vstack([forward[:half], forward[:half, ::-1]])
+
+
 def _orders(dimension: int, costly: bool) -> IntArray:
     """Of shape (replicates, orders, inputs): all of them, or some that put each input in each place."""
     if math.factorial(dimension) * REPLICATES <= _ORDERS:
         return np.array([list(itertools.permutations(range(dimension)))] * REPLICATES)
-    generator, wanted = np.random.default_rng(0), _ORDERS // REPLICATES
+    count = 2 * dimension * max(_ORDERS // (2 * REPLICATES * dimension), 1)
     if costly:
-        wanted = 2 * max(_COSTLY_SETS // (REPLICATES * dimension), 1)
-    families = max(wanted // (2 * dimension), 1)
-    shifts = (np.arange(dimension) + np.arange(dimension)[:, None]) % dimension
-    if wanted < 2 * dimension and costly:
-        shifts = shifts[np.arange(wanted // 2) * dimension // (wanted // 2)]
-    forward = np.array(
-        [
-            np.vstack([generator.permutation(dimension)[shifts] for _ in range(families)])
-            for _ in range(REPLICATES)
-        ]
-    )
-    return np.concatenate([forward, forward[..., ::-1]], axis=1)
+        count = 2 * max(_COSTLY_SETS // (REPLICATES * dimension), 1)
+    return np.array([orders_of(dimension, count, seed) for seed in range(REPLICATES)])

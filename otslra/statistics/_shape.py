@@ -11,8 +11,9 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.acquisition._rare import Mixture, descend
 from otslra.bases._tame import has_tail
-from otslra.distributions._cubature import sobol_scores
 from otslra.distributions._normal_space import NormalSpace
+from otslra.distributions._quadrature import Rule
+from otslra.distributions._scores import sobol_scores
 from otslra.distributions._structure import marginals
 from otslra.model._model import Model
 from otslra.training._outputs import measure
@@ -30,15 +31,19 @@ class Shape:
     def __init__(self, model: Model, distribution: ot.Distribution) -> None:
         self._model, self._space = model, NormalSpace(distribution)
 
-    def _values(self) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Some outputs at a time, at Sobol' points spread further into the tails, and the weights."""
-        tails = np.array([has_tail(law) for law in marginals(self._space.distribution)])
+    @cached_property
+    def _sample(self) -> Rule:
+        """Sobol' points, spread further into the tails, and their weights."""
+        tails = np.array([has_tail(each) for each in marginals(self._space.distribution)])
         variance, u = 1 + _TILT / max(tails.sum(), 1), sobol_scores(len(tails))[0]
-        logarithms = (1 - variance) / 2 * np.sum(u[:, tails] ** 2, axis=1)
-        x, weights = self._space(u * np.where(tails, variance**0.5, 1.0)), np.exp(logarithms)
-        outputs = range(len(self._model.output_names))
+        weights = np.exp((1 - variance) / 2 * np.sum(u[:, tails] ** 2, axis=1))
+        return self._space(u * np.where(tails, variance**0.5, 1.0)), weights / weights.sum()
+
+    def _values(self) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """Some outputs at a time at those points, and the weights."""
+        (x, weights), outputs = self._sample, range(len(self._model.output_names))
         for start in outputs[::_OUTPUTS]:
-            yield self._model.marginal(outputs[start : start + _OUTPUTS])(x), weights / weights.sum()
+            yield self._model.marginal(outputs[start : start + _OUTPUTS])(x), weights
 
     @cached_property
     def moments(self) -> tuple[FloatArray, FloatArray]:
@@ -69,7 +74,26 @@ class Shape:
             result[row] = [self._rare(output, sides[row], tails[row]) for output in range(len(columns))]
         return result
 
+    def tail_sample(
+        self, output: int, side: float, probability: float, count: int
+    ) -> tuple[FloatArray, FloatArray, float]:
+        """About ``count`` points and masses that stand for the sample behind a quantile of ``side * output``.
+
+        They are densest near that quantile. The last figure is how many points of the sample lie below it.
+        """
+        x, masses = self._sample if probability >= _RARE else self._rare_sample(output, side, probability)
+        order = np.argsort(side * self._model.marginal([output])(x)[:, 0])
+        below = np.cumsum(masses[order])
+        levels = np.expm1(np.linspace(0, np.log1p(below[-1] / probability), count + 1)) * probability
+        middles = np.searchsorted(below, (levels[1:] + levels[:-1]) / 2)
+        inside = masses[order[: np.searchsorted(below, probability) + 1]]
+        return x[order[middles]], np.diff(levels), inside.sum() ** 2 / (inside @ inside)
+
     def _rare(self, output: int, side: float, probability: float) -> float:
+        x, masses = self._rare_sample(output, side, probability)
+        return side * _lower_quantile(side * self._model.marginal([output])(x)[:, 0], masses, probability)
+
+    def _rare_sample(self, output: int, side: float, probability: float) -> Rule:
         model, generator = self._model.marginal([output]), np.random.default_rng(0)
 
         def score(u: FloatArray) -> FloatArray:
@@ -81,7 +105,7 @@ class Shape:
             lambda u: score(u) - level, _RARE_POINTS // 4, generator
         )
         u, ratios = mixture.draw(_RARE_POINTS, generator)
-        return side * _lower_quantile(score(u), ratios / len(u), probability)
+        return self._space(u), ratios / len(u)
 
 
 def _lower_quantile(values: FloatArray, masses: FloatArray, probability: float) -> float:

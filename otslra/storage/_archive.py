@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import errno
 import io
 import json
 import math
-import os
 import re
-import shutil
-import uuid
 import zipfile
 import zlib
 from collections import Counter
@@ -18,6 +13,7 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
+from otslra._utils._files import replacing
 from otslra._utils._types import FloatArray
 from otslra.arguments._settings import setting
 from otslra.storage._footprint import footprint
@@ -50,7 +46,9 @@ def _corrupt(path: str, cause: object) -> ValueError:
 def damaged(path: str, cause: object) -> ValueError:
     """For a fault of the content, once the checksums have shown that the file came through whole."""
     if isinstance(cause, Refusal):
-        return ValueError(f"{path} is not safe to load: {_detail(cause)}. Fit again with another law.")
+        return ValueError(
+            f"{path} is not safe to load: {_detail(cause)}. Fit again with another distribution."
+        )
     place = f" (at or near {last_read.get()})" if last_read.get() else ""
     return ValueError(
         f"{path} is not a saved result that this installation can read: {_detail(cause)}{place}. The copy is "
@@ -99,25 +97,9 @@ def _check_version(source: str, version: Any) -> None:
 
 
 def write(path: str, tree: dict[str, Any]) -> None:
-    """Write beside ``path``, then rename: a reader finds the old file or the new one, never half of one."""
-    target = os.path.realpath(path)
-    temporary = os.path.join(os.path.dirname(target), f".otslra-{uuid.uuid4().hex}.tmp")
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            fault = errno.EISDIR if os.path.isdir(path) else errno.EINVAL
-            raise OSError(fault, "a folder, a pipe or a device has this name; give that of a regular file")
-        with open(temporary, "xb") as file:
-            _write(file, tree)
-            file.flush()
-            os.fsync(file.fileno())
-        if os.path.isfile(target):
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
-    except OSError as error:
-        raise type(error)(error.errno, f"Cannot save the result: {error.strerror or error}", path) from None
-    finally:
-        with contextlib.suppress(OSError):
-            os.remove(temporary)
+    """Write the file whole, or not at all."""
+    with replacing(path, "Cannot save the result") as file:
+        _write(file, tree)
 
 
 def read(path: str) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from otslra.arguments._finding import Finding
 from otslra.arguments._tables import Columns
 from otslra.model._record import Record, Table
 from otslra.storage import _archive
@@ -51,7 +52,7 @@ def describe_record(record: Record) -> Tree:
         "named": runs.columns.named,
         "rows": runs.rows,
         "dropped": runs.dropped,
-        "warnings": record.warnings,
+        "findings": record.findings and [each._asdict() for each in record.findings],
         "notes": record.notes,
     }
 
@@ -90,9 +91,15 @@ def build_record(tree: Tree, distribution: ot.Distribution) -> Record:
         held_out=shaped(tree, "held_out", len(x), outputs, finite=False) if validated else None,
         errors=shaped(tree, "errors", outputs, finite=False) if validated else None,
     )
-    if "warnings" not in tree:  # versions 1 and 2
+    if "notes" not in tree:  # versions 1 and 2
         return record
-    return replace(record, warnings=listed(tree, "warnings", str), notes=listed(tree, "notes", str))
+    findings = None if tree["findings"] is None else tuple(map(_finding, listed(tree, "findings", dict)))
+    return replace(record, findings=findings, notes=listed(tree, "notes", str))
+
+
+def _finding(tree: Tree) -> Finding:
+    kind, cause, remedy = (typed(tree, key, str) for key in ("kind", "cause", "remedy"))
+    return Finding(kind, cause, remedy, listed(tree, "rows", int))
 
 
 def _table(tree: Tree, runs: Table, distribution: ot.Distribution) -> Table:

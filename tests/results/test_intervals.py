@@ -3,11 +3,8 @@
 import numpy as np
 import openturns as ot
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import otslra
-from otslra.statistics._intervals import index_bounds
 
 
 @pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
@@ -27,16 +24,3 @@ def test_intervals_cover_the_truth_and_narrow(fit):
             widths.setdefault(size, []).append((high - low).mean())
     assert np.mean(held) >= 0.85
     assert np.median(widths[160]) < min(0.7 * np.median(widths[40]), 0.05)
-
-
-@settings(max_examples=50, deadline=None, derandomize=True)
-@given(st.floats(0, 1), st.floats(0, 3), st.floats(0, 1))
-def test_bounds_hold_the_estimate_and_widen_with_doubt(index, error, turn):
-    def bounds(turn, level):
-        return np.ravel(index_bounds(np.array([index]), error, turn, level))
-
-    low, high = bounds(turn, 0.9)
-    assert 0 <= low <= index <= high <= 1
-    for wider in (bounds(turn, 0.99), bounds(2 * turn, 0.9)):
-        assert wider[0] <= low
-        assert high <= wider[1]

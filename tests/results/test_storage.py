@@ -223,7 +223,7 @@ def test_an_entry_of_the_wrong_kind_is_refused(saved, value):
     free = (
         {"algorithm", "stop_reason"}
         if value == "text"
-        else {"mixing", "errors", "posterior"}
+        else {"mixing", "errors", "posterior", "findings"}
         if value is None
         else set()
     )

@@ -1,4 +1,4 @@
-"""What a result says of its outputs' distribution, beyond the mean and the deviation."""
+"""What a result says of its outputs' distribution, beyond the mean and the standard deviation."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from otslra.acquisition._rare import RAREST
 from otslra.arguments._messages import listing, warn
 from otslra.arguments._samples import to_sample
 from otslra.arguments._values import as_boolean, as_real
-from otslra.results._core import ResultCore
+from otslra.results._uncertainty import Uncertainty, as_level
 from otslra.statistics._shape import Shape
 
 _NOTABLE = 0.05  # a sampling error, over the moment or over 1, that calls for a warning
 
 
-class OutputLaw(ResultCore):
+class OutputDistribution(Uncertainty):
     """The methods of ``LowRankResult`` that sample the metamodel."""
 
     @cached_property
@@ -53,12 +53,31 @@ class OutputLaw(ResultCore):
         found = self._shape.quantiles(levels, as_boolean(tail, "tail"))
         return ot.Point(found[0].tolist()) if single else to_sample(found, self._record.output_names)
 
+    def computeQuantileInterval(self, probability: float, confidenceLevel: float = 0.95) -> ot.Interval:
+        """Return an interval for a quantile of the simulator's mean response, with one component per output.
+
+        Parameters
+        ----------
+        probability : float
+            That of lying below the quantile, at least 1e-12 away from 0 and from 1.
+        confidenceLevel : float
+            Between 0 and 1.
+        """
+        probability, level = (
+            as_real(probability, "probability", RAREST, 1 - RAREST),
+            as_level(confidenceLevel),
+        )
+        outputs = range(len(self._record.output_names))
+        margins = [self._intervals.quantile(self._shape, i, probability, level) for i in outputs]
+        quantiles = self._shape.quantiles(np.array([probability]), False)
+        return ot.Interval(*(quantiles + np.transpose(margins)).tolist())
+
     def getSkewness(self) -> ot.Point:
         """Return the skewness of each output of the metamodel, from 65536 points; NaN for a constant."""
         return self._moment(0, "skewness")
 
     def getKurtosis(self) -> ot.Point:
-        """Return the kurtosis of each output of the metamodel, in the same way. A normal law's is 3."""
+        """Return the kurtosis of each output of the metamodel, in the same way. A normal one has 3."""
         return self._moment(1, "kurtosis")
 
     def _moment(self, row: int, name: str) -> ot.Point:
