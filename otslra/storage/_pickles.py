@@ -1,4 +1,4 @@
-"""Records, models, tensors and bases in pickles: the same trees as in a saved file.
+"""Records and models in pickles: the same trees as in a saved file.
 
 A distribution stays an object of OpenTURNS, since a pickle, unlike a file, may hold one written in Python.
 """
@@ -11,8 +11,10 @@ import openturns as ot
 
 from otslra._pickling import stored
 from otslra.arguments._tables import Columns
+from otslra.bases._basis import Basis
 from otslra.bases._product import ProductBasis
 from otslra.bases._state import basis_from_state
+from otslra.distributions._transform import Transform
 from otslra.model._map import OutputMap
 from otslra.model._model import Model
 from otslra.model._record import Record
@@ -60,7 +62,11 @@ def _model(_: type, state: tuple[bytes, list[ot.Distribution]]) -> Model:
     return Model(tuple(components), OutputMap(scales, tree["mixing"], tree["offsets"]), *names)
 
 
+def _descendants(kind: type) -> list[type]:
+    return [each for child in kind.__subclasses__() for each in (child, *_descendants(child))]
+
+
 stored("Record", _record_state, _record)(Record)
 stored("Model", _model_state, _model)(Model)
-stored("Columns")(Columns)
-stored("ProductBasis")(ProductBasis)
+for _each in (Columns, ProductBasis, Transform, *_descendants(Basis)):  # a basis keeps more than a file needs
+    stored(_each.__name__)(_each)
