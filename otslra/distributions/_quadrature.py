@@ -35,10 +35,10 @@ def discretise(marginal: ot.Distribution, transform: Transform, degree: int, kno
             z, weights = hermite_e.hermegauss(degree + 1)
             t, w = transform(normal[0] + np.outer(z, normal[1])).ravel(), np.outer(weights, normal[2]).ravel()
         elif _is_short_mixture(marginal):
-            law = concrete(marginal)
-            parts = [discretise(part, transform, degree, knots) for part in law.getDistributionCollection()]
+            own = concrete(marginal)
+            parts = [discretise(part, transform, degree, knots) for part in own.getDistributionCollection()]
             t = np.concatenate([nodes for nodes, _ in parts])
-            w = np.concatenate([share * part[1] for share, part in zip(law.getWeights(), parts, strict=True)])
+            w = np.concatenate([share * part[1] for share, part in zip(own.getWeights(), parts, strict=True)])
         elif marginal.isDiscrete():
             x, w = atoms(marginal)
             t = transform.extended(x)
@@ -58,7 +58,7 @@ def _is_short_mixture(marginal: ot.Distribution) -> bool:
 
 
 def atoms(marginal: ot.Distribution) -> Rule:
-    """A discrete law's values and probabilities, beyond the range where OpenTURNS stops listing them."""
+    """A discrete marginal's values and probabilities, even beyond the range that OpenTURNS lists."""
     name, box = class_name(marginal), marginal.getRange()
     first, last = box.getLowerBound()[0], box.getUpperBound()[0]
     if name == "Dirac":
@@ -72,8 +72,8 @@ def atoms(marginal: ot.Distribution) -> Rule:
     reach = 15 * (last - first) + 200
     first, last = np.ceil(max(low, first - reach)), np.floor(min(high, last + reach))
     if last - first > _MOST_ATOMS:
-        mean, deviation = marginal.getMean()[0], marginal.getStandardDeviation()[0]
-        steps = np.round(deviation * _STEPS[:11])
+        mean, std = marginal.getMean()[0], marginal.getStandardDeviation()[0]
+        steps = np.round(std * _STEPS[:11])
         ends = [np.clip(np.round(mean) + side * steps, first, last) for side in (-1, 1)]
         first, last = (end[min(np.count_nonzero(on_points(marginal.computePDF, end)), 10)] for end in ends)
     # A lattice that is too long to list is cut into equal runs, each represented by its middle.

@@ -115,10 +115,10 @@ class _Elliptical(Redrawer):
         steps = {j: self._steps[inputs[j]] for j in discrete}
         ends = {j: own[np.add.outer([-1, 0], np.searchsorted(own, t[:, j]))] for j, own in steps.items()}
         for j in discrete * (1 if len(discrete) == 1 else _SWEEPS):
-            deviation, mean = precision[j, j] ** -0.5, t[:, j] - t @ precision[j] / precision[j, j]
-            low, high = scipy.special.ndtr((ends[j] - mean) / deviation)
+            std, mean = precision[j, j] ** -0.5, t[:, j] - t @ precision[j] / precision[j, j]
+            low, high = scipy.special.ndtr((ends[j] - mean) / std)
             level = np.clip(low + generator.random(len(t)) * (high - low), 1e-15, 1 - 1e-15)
-            t[:, j] = np.clip(mean + deviation * scipy.special.ndtri(level), *ends[j])
+            t[:, j] = np.clip(mean + std * scipy.special.ndtri(level), *ends[j])
         return t
 
 

@@ -17,10 +17,10 @@ def concrete(distribution: ot.Distribution) -> Any:
 
 
 def class_name(distribution: ot.Distribution) -> str:
-    law = concrete(distribution)  # a law written in Python comes back as a bare pointer
-    if hasattr(law, "getClassName"):
-        return str(law.getClassName())
-    law.disown()  # or SWIG prints that it cannot free it
+    own = concrete(distribution)  # one written in Python comes back as a bare pointer
+    if hasattr(own, "getClassName"):
+        return str(own.getClassName())
+    own.disown()  # or SWIG prints that it cannot free it
     return "PythonDistribution"
 
 
@@ -29,18 +29,18 @@ def marginals(distribution: ot.Distribution) -> list[ot.Distribution]:
 
 
 def normal_parts(marginal: ot.Distribution) -> FloatArray | None:
-    """The means, deviations and weights, in rows, of a mixture of normal laws or a kernel-smoothed law."""
+    """The means, standard deviations and weights, in rows, of a mixture of normals; None for any other."""
     name = class_name(marginal)
     if name == "Normal":
         return np.array([*marginal.getParameter(), 1.0])[:, None]
-    if name == "KernelMixture" and class_name((law := concrete(marginal)).getKernel()) == "Normal":
-        centres, (mean, deviation) = np.array(law.getInternalSample()).ravel(), law.getKernel().getParameter()
-        width, ones = law.getBandwidth()[0], np.ones_like(centres)
-        return np.array([centres + width * mean, width * deviation * ones, ones / len(ones)])
+    if name == "KernelMixture" and class_name((own := concrete(marginal)).getKernel()) == "Normal":
+        centres, (mean, std) = np.array(own.getInternalSample()).ravel(), own.getKernel().getParameter()
+        width, ones = own.getBandwidth()[0], np.ones_like(centres)
+        return np.array([centres + width * mean, width * std * ones, ones / len(ones)])
     if name != "Mixture":
         return None
-    law, parts = concrete(marginal), []
-    for share, part in zip(law.getWeights(), law.getDistributionCollection(), strict=True):
+    own, parts = concrete(marginal), []
+    for share, part in zip(own.getWeights(), own.getDistributionCollection(), strict=True):
         if (normal := normal_parts(part)) is None:
             return None
         parts.append(normal * [[1.0], [1.0], [share]])
@@ -77,28 +77,28 @@ def quantiles(marginal: ot.Distribution, levels: Any, tail: bool = False) -> Flo
 
 
 def independent_blocks(distribution: ot.Distribution) -> list[tuple[int, ...]]:
-    """The finest partition of the inputs into independent blocks that their law's structure shows."""
+    """The finest partition of the inputs into independent blocks that the distribution's class shows."""
     dimension = distribution.getDimension()
     if dimension == 1 or distribution.hasIndependentCopula():
         return [(i,) for i in range(dimension)]
-    law, name = concrete(distribution), class_name(distribution)
+    own, name = concrete(distribution), class_name(distribution)
     if name in ("Normal", "NormalCopula"):
-        matrix = law.getCorrelation() if name == "Normal" else law.getShapeMatrix()
+        matrix = own.getCorrelation() if name == "Normal" else own.getShapeMatrix()
         return linked_sets(np.array(matrix) != 0)
     if name in ("BlockIndependentCopula", "BlockIndependentDistribution"):
-        parts = law.getCopulaCollection() if name.endswith("Copula") else law.getDistributionCollection()
+        parts = own.getCopulaCollection() if name.endswith("Copula") else own.getDistributionCollection()
         blocks: list[tuple[int, ...]] = []
         for part in parts:
             start = sum(map(len, blocks))
             blocks += [tuple(start + i for i in block) for block in independent_blocks(part)]
         return blocks
     if name == "JointDistribution":
-        return independent_blocks(law.getCore() if hasattr(law, "getCore") else law.getCopula())
+        return independent_blocks(own.getCore() if hasattr(own, "getCore") else own.getCopula())
     if name == "TruncatedDistribution":  # a box cuts each block on its own
-        return independent_blocks(law.getDistribution())
+        return independent_blocks(own.getDistribution())
     if name == "MarginalDistribution":
-        owner = {i: k for k, block in enumerate(independent_blocks(law.getDistribution())) for i in block}
-        labels = np.array([owner[i] for i in law.getIndices()])
+        owner = {i: k for k, block in enumerate(independent_blocks(own.getDistribution())) for i in block}
+        labels = np.array([owner[i] for i in own.getIndices()])
         return linked_sets(labels[:, None] == labels)
     return [tuple(range(dimension))]
 
@@ -113,25 +113,25 @@ def linked_sets(linked: Any) -> list[tuple[int, ...]]:
 
 
 def copula_of(distribution: ot.Distribution) -> ot.Distribution:
-    """The simplest form of a law's copula, out of its wrappers; the law itself if it shows none."""
+    """The simplest form of the copula, out of its wrappers; the distribution itself if it shows none."""
     name = class_name(distribution)
     if name == "PythonDistribution":
         return distribution
-    law = concrete(distribution)
+    own = concrete(distribution)
     if name == "Normal":
-        return ot.Distribution(ot.NormalCopula(law.getCorrelation()))
+        return ot.Distribution(ot.NormalCopula(own.getCorrelation()))
     if name == "Student":
-        return ot.Distribution(ot.StudentCopula(law.getNu(), law.getR()))
+        return ot.Distribution(ot.StudentCopula(own.getNu(), own.getR()))
     if name == "JointDistribution":
-        core = law.getCore() if hasattr(law, "getCore") else law.getCopula()
+        core = own.getCore() if hasattr(own, "getCore") else own.getCopula()
         return copula_of(core) if core.isCopula() else distribution
-    if name == "SklarCopula" and class_name(inner := copula_of(law.getDistribution())).endswith("Copula"):
+    if name == "SklarCopula" and class_name(inner := copula_of(own.getDistribution())).endswith("Copula"):
         return inner
-    if name == "BlockIndependentCopula" and len(parts := law.getCopulaCollection()) == 1:
+    if name == "BlockIndependentCopula" and len(parts := own.getCopulaCollection()) == 1:
         return copula_of(parts[0])
-    if name == "MarginalDistribution" and class_name(law.getDistribution()) == "BlockIndependentCopula":
-        indices, start = list(law.getIndices()), 0
-        for part in concrete(law.getDistribution()).getCopulaCollection():
+    if name == "MarginalDistribution" and class_name(own.getDistribution()) == "BlockIndependentCopula":
+        indices, start = list(own.getIndices()), 0
+        for part in concrete(own.getDistribution()).getCopulaCollection():
             if indices == list(range(start, start := start + part.getDimension())):
                 return copula_of(part)
     return distribution

@@ -20,7 +20,7 @@ class Transform:
     """``(x - centre) / scale``, its asinh, or ``log((x - origin) / centre) / scale``.
 
     With a ``reach``, that value s becomes ``s / sqrt(1 + (s / reach)^2)``. It is then bounded, and so are its
-    polynomials, however far the input goes: they are *tame*.
+    polynomials, however far the input goes.
     """
 
     kind: str
@@ -107,7 +107,7 @@ class Transform:
 
 
 def choose_transform(marginal: ot.Distribution, kind: str | None = None) -> Transform:
-    """The transform of the given kind, or of the kind that suits the law's tails, scaled to the law."""
+    """The transform of the given kind, or of the kind that suits the marginal's tails, scaled to it."""
     name = class_name(marginal)
     if name == "Uniform" and kind in (None, "identity"):
         low, high = marginal.getParameter()
@@ -115,8 +115,8 @@ def choose_transform(marginal: ot.Distribution, kind: str | None = None) -> Tran
     if name == "Normal" and kind in (None, "identity"):
         return Transform("identity", marginal.getMean()[0], marginal.getStandardDeviation()[0])
     if name == "LogNormal" and kind in (None, "log"):
-        law = concrete(marginal)
-        return Transform("log", float(np.exp(law.getMuLog())), law.getSigmaLog(), law.getGamma())
+        own = concrete(marginal)
+        return Transform("log", float(np.exp(own.getMuLog())), own.getSigmaLog(), own.getGamma())
     if name == "LogUniform" and kind in (None, "log"):
         low, high = marginal.getParameter()
         return Transform("log", float(np.exp((low + high) / 2)), (high - low) / 2)
@@ -135,7 +135,7 @@ def choose_transform(marginal: ot.Distribution, kind: str | None = None) -> Tran
     if kind == "asinh":
         return Transform(kind, median, 2 * (upper - lower) or spread)
     if not (low > 0 or (low == 0 and marginal.isContinuous()) or _avoids_zero(marginal)) or first <= 0:
-        raise ValueError(f"transform 'log' needs a positive input, but this {name} law reaches 0.")
+        raise ValueError(f"transform 'log' needs a positive input, but this {name} marginal reaches 0.")
     return Transform(kind, median, float(np.log(last / first)) / 4 or 1.0)
 
 
@@ -151,7 +151,7 @@ def _has_heavy_tail(marginal: ot.Distribution, median: float, spread: float) -> 
     if marginal.isDiscrete() or (np.isfinite(low) and np.isfinite(high)):
         return False
     name = class_name(marginal)
-    # These two cut their density at their numerical range, so ask the laws inside them.
+    # These two cut their density at their numerical range, so ask the distributions inside them.
     if name == "Mixture":
         parts = concrete(marginal).getDistributionCollection()
         light = ("Normal", "KernelMixture")  # smoothing a large sample gives a thousand of these

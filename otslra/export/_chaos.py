@@ -130,7 +130,7 @@ def _factory(bases: list[PolynomialBasis]) -> Any:
 def _family(basis: PolynomialBasis) -> Any:
     """OpenTURNS' own account of the same polynomials, whose measure is the distribution of the variable."""
     marginal, variable = basis._measure, basis._variable
-    kind = class_name(marginal), "tame" if variable.reach else variable.kind
+    kind = class_name(marginal), "bounded" if variable.reach else variable.kind
     if kind == ("Uniform", "identity") or basis.getSize() == 1:  # every family starts with 1
         return ot.LegendreFactory()
     if kind in (("Normal", "identity"), ("LogNormal", "log")):
