@@ -13,6 +13,7 @@ import scipy
 from otslra._utils._types import FloatArray
 from otslra.distributions._bernstein import bernstein_points, is_bernstein
 from otslra.distributions._draws import Cells, levels_in
+from otslra.distributions._normal_mixture import normal_mixture
 from otslra.distributions._quantiles import REACH, quantile_function
 from otslra.distributions._structure import (
     class_name,
@@ -70,7 +71,10 @@ def _block_map(block: ot.Distribution, exact: bool) -> _Map:
     if is_bernstein(block):  # its conditional quantiles take milliseconds each
         return _through_cells(bernstein_points(block))
     if (dependence := _copula_map(block)) is None:
-        return partial(_inverse_rosenblatt, block)
+        if exact or (mixture := normal_mixture(block)) is None:
+            return partial(_inverse_rosenblatt, block)
+        first = quantile_function(block.getMarginal(0))
+        return lambda z: mixture.completed(first(z[:, 0]), z)
     functions = [quantile_function(marginal, exact) for marginal in marginals(block)]
     return lambda z: np.column_stack([f(own) for f, own in zip(functions, dependence(z).T, strict=True)])
 

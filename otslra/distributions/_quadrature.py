@@ -9,7 +9,8 @@ import openturns as ot
 from numpy.polynomial import hermite_e, legendre
 
 from otslra._utils._types import FloatArray
-from otslra.distributions._structure import class_name, concrete, normal_parts, on_points, support
+from otslra.distributions._normal_mixture import normal_mixture
+from otslra.distributions._structure import class_name, concrete, on_points, support
 from otslra.distributions._transform import Transform, choose_transform
 
 Rule = tuple[FloatArray, FloatArray]  # nodes in the transformed variable, and weights
@@ -31,9 +32,10 @@ def discretise(marginal: ot.Distribution, transform: Transform, degree: int, kno
         s, w = discretise(marginal, transform.unbounded, degree, cuts)
         return transform.bounded(s[w > _UNREACHED]), w[w > _UNREACHED]
     with np.errstate(all="ignore"):  # far tails overflow and underflow; such nodes are dropped
-        if transform.kind == "identity" and not len(knots) and (normal := normal_parts(marginal)) is not None:
+        if transform.kind == "identity" and not len(knots) and (mixture := normal_mixture(marginal)):
             z, weights = hermite_e.hermegauss(degree + 1)
-            t, w = transform(normal[0] + np.outer(z, normal[1])).ravel(), np.outer(weights, normal[2]).ravel()
+            t = transform(mixture.means[:, 0] + np.outer(z, mixture.roots)).ravel()
+            w = np.outer(weights, mixture.weights).ravel()
         elif _is_short_mixture(marginal):
             own = concrete(marginal)
             parts = [discretise(part, transform, degree, knots) for part in own.getDistributionCollection()]

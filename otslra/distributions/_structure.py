@@ -28,25 +28,6 @@ def marginals(distribution: ot.Distribution) -> list[ot.Distribution]:
     return [distribution.getMarginal(i) for i in range(distribution.getDimension())]
 
 
-def normal_parts(marginal: ot.Distribution) -> FloatArray | None:
-    """The means, standard deviations and weights, in rows, of a mixture of normals; None for any other."""
-    name = class_name(marginal)
-    if name == "Normal":
-        return np.array([*marginal.getParameter(), 1.0])[:, None]
-    if name == "KernelMixture" and class_name((own := concrete(marginal)).getKernel()) == "Normal":
-        centres, (mean, std) = np.array(own.getInternalSample()).ravel(), own.getKernel().getParameter()
-        width, ones = own.getBandwidth()[0], np.ones_like(centres)
-        return np.array([centres + width * mean, width * std * ones, ones / len(ones)])
-    if name != "Mixture":
-        return None
-    own, parts = concrete(marginal), []
-    for share, part in zip(own.getWeights(), own.getDistributionCollection(), strict=True):
-        if (normal := normal_parts(part)) is None:
-            return None
-        parts.append(normal * [[1.0], [1.0], [share]])
-    return np.hstack(parts)
-
-
 def support(marginal: ot.Distribution) -> tuple[float, float]:
     """The ends of the support, infinite where it is unbounded."""
     box = marginal.getRange()

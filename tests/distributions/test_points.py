@@ -75,3 +75,14 @@ def test_a_normal_space_is_pickled_without_its_tables():
     x = space(z)
     assert len(pickle.dumps(space)) < len(pickle.dumps(space.distribution)) + 200
     assert_array_equal(pickle.loads(pickle.dumps(space))(z), x)
+
+
+@pytest.mark.parametrize("smoothed", [False, True])
+def test_a_mixture_of_normals_is_mapped_by_rosenblatts_inverse(smoothed):
+    correlation = ot.CorrelationMatrix([[1, 0.7, 0], [0.7, 1, -0.3], [0, -0.3, 1]])
+    mixture = ot.Mixture([ot.Normal([9, 0, 4], [0.1, 2, 1], correlation), ot.Normal(3)], [0.3, 0.7])
+    mixture = ot.KernelSmoothing().build(mixture.getSample(30)) if smoothed else mixture
+    z = 1.5 * np.random.default_rng(0).normal(size=(200, 3))
+    levels = [mixture.computeSequentialConditionalCDF(point) for point in NormalSpace(mixture)(z)]
+    assert_allclose(stats.norm.ppf(levels)[:, 1:], z[:, 1:], atol=1e-6)
+    assert_allclose(stats.norm.ppf(levels)[:, 0], z[:, 0], atol=1e-3)  # from the table
