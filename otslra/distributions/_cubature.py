@@ -114,7 +114,3 @@ def _panels(distribution: ot.Distribution, knots: Sequence[FloatArray]) -> Rule 
         return None
     kept = w > 1e-25
     return x[kept], w[kept] / w.sum()
-
-
-def from_normal(distribution: ot.Distribution, z: FloatArray) -> FloatArray:
-    return NormalSpace(distribution)(z)

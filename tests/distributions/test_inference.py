@@ -2,9 +2,11 @@ import numpy as np
 import openturns as ot
 import pytest
 
-from otslra.distributions._cubature import from_normal, integration_rule, sobol_scores
+from otslra.distributions._cubature import integration_rule
 from otslra.distributions._draws import repeatable_sample
 from otslra.distributions._inference import infer_distribution
+from otslra.distributions._normal_space import NormalSpace
+from otslra.distributions._scores import sobol_scores
 from otslra.distributions._structure import independent_blocks, marginals, support
 from otslra.training._codes import find_codes
 
@@ -56,7 +58,7 @@ def test_the_rule_of_a_smoothed_copula_agrees_with_its_samples():
     drawn = np.array(law.getSample(100_000))
     np.testing.assert_allclose(w @ x, drawn.mean(axis=0), atol=3e-3)
     np.testing.assert_allclose(np.cov(x.T, aweights=w), np.cov(drawn.T), atol=5e-4)
-    mapped = from_normal(law, sobol_scores(3)[0])
+    mapped = NormalSpace(law)(sobol_scores(3)[0])
     np.testing.assert_allclose(np.cov(mapped.T), np.cov(drawn.T), atol=1e-3)
 
 
