@@ -1,6 +1,7 @@
 """Probabilities of failure with LowRankReliabilityAlgorithm's defaults, against known values.
 
-Each reference is a closed form or a one-dimensional integral. Failure is a margin of 0 or less.
+Failure is a margin of 0 or less. In the project's own suite, each reference is a closed form or a
+one-dimensional integral. The other suite needs the package otbenchmark.
 """
 
 import warnings
@@ -99,15 +100,70 @@ def problems():
     )
 
 
+def clipped_and_jumping():
+    yield Problem("clipped plane", ot.Normal(2), lambda x: np.maximum(0, 3 - x.sum(axis=1) / 2**0.5), tail(3))
+    yield Problem(
+        "clipped ripples",
+        ot.Normal(3),
+        lambda x: np.clip(3 - x[:, 0] + 0.3 * np.sin(x[:, 1] + x[:, 2]) ** 2, 0, 4),
+        normal_mean(lambda u: tail(3 + 0.3 * np.sin(2**0.5 * u) ** 2)),
+    )
+    yield Problem(
+        "different units",
+        ot.Normal(3),
+        lambda x: np.minimum(3.2 + x[:, 2], 1e4 * (3 - 0.6 * x[:, 0] - 0.8 * x[:, 1])),
+        1 - (1 - tail(3.2)) * (1 - tail(3)),
+    )
+    yield Problem(
+        "oblique jump",
+        ot.Normal(2),
+        lambda x: 4 - (x[:, 0] + x[:, 1]) / 2**0.5 - 2 * (x[:, 0] - x[:, 1] > 2**0.5),
+        tail(-1) * tail(4) + tail(1) * tail(2),
+    )
+    yield Problem(
+        "pass or fail",
+        ot.Normal(2),
+        lambda x: np.sign(2.5 - x[:, 0] + 0.2 * x[:, 1] ** 2),
+        normal_mean(lambda u: tail(2.5 + 0.2 * u**2)),
+    )
+
+
+def otbenchmark_problems():
+    """The 26 problems of otbenchmark 0.2.1, mended where they do not run or their reference is off."""
+    ot.ComposedDistribution = ot.JointDistribution  # OpenTURNS 1.27 removed that name
+    import otbenchmark
+
+    unparsed = {
+        "RP77": lambda x: np.where(x[:, 2] <= 5, x[:, 0] - x[:, 1] - x[:, 2], x[:, 2] - x[:, 1]),
+        "RP110": lambda x: np.minimum(
+            np.where(x[:, 0] <= 3.5, 0.85 - 0.1 * x[:, 0], 4 - x[:, 0]),
+            np.where(x[:, 1] <= 2, 2.3 - x[:, 1], 0.5 - 0.1 * x[:, 1]),
+        ),
+    }
+    references = {
+        "RP77": normal_mean(lambda u: tail((6 - u) / 1.25**0.5) if u <= 1 else tail(4 + u)),
+        "RP107": tail(5),
+        "RP111": normal_mean(lambda u: 2 * tail(12.5 / abs(u))),
+    }
+    for problem in otbenchmark.ReliabilityBenchmarkProblemList():
+        event, name = problem.getEvent(), problem.getName()
+        margin = unparsed.get(name, lambda x, e=event: np.ravel(e.getFunction()(x)) - e.getThreshold())
+        reference = references.get(name, problem.getProbability())
+        yield Problem(name, event.getAntecedent().getDistribution(), margin, reference)
+
+
+SUITES = {"reliability": lambda: [*problems(), *clipped_and_jumping()], "otbenchmark": otbenchmark_problems}
+
+
 def study(problem, seed):
     """The relative error, whether the interval holds the reference, the calls, and whether it warned."""
-    law = problem.distribution
+    distribution = problem.distribution
     model = ot.PythonFunction(
-        law.getDimension(), 1, func_sample=lambda x: problem.margin(np.array(x))[:, None]
+        distribution.getDimension(), 1, func_sample=lambda x: problem.margin(np.array(x))[:, None]
     )
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(model, ot.RandomVector(law)), ot.LessOrEqual(), 0.0)
+    output = ot.CompositeRandomVector(model, ot.RandomVector(distribution))
     ot.RandomGenerator.SetSeed(seed)
-    algo = otslra.LowRankReliabilityAlgorithm(event)
+    algo = otslra.LowRankReliabilityAlgorithm(ot.ThresholdEvent(output, ot.LessOrEqual(), 0.0))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", otslra.OtslraWarning)
         algo.run()
@@ -119,10 +175,11 @@ def study(problem, seed):
 
 def main():
     parser = common_options(__doc__)
+    parser.add_argument("--suite", choices=SUITES, default="reliability")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", metavar="PROBLEM")
     options = parser.parse_args()
-    chosen = [each for each in problems() if each.name in (options.only or [each.name])]
+    chosen = [each for each in SUITES[options.suite]() if each.name in (options.only or [each.name])]
     tasks = [(problem, seed) for problem in chosen for seed in range(options.seeds)]
     tables = np.reshape(list(run_all(study, tasks, options.jobs)), (len(chosen), options.seeds, -1))
     rows = [["problem", "inputs", "probability", "median calls", "worst error", "covered", "warned"]]
@@ -138,7 +195,7 @@ def main():
                 *(f"{each.sum():.0f} of {options.seeds}" for each in (covered, warned)),
             ]
         )
-    report(rows, options.write, "reliability")
+    report(rows, options.write, options.suite)
 
 
 if __name__ == "__main__":

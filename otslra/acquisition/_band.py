@@ -1,74 +1,89 @@
-"""The band about a limit state where the sign of a margin is in doubt, and what that doubt costs."""
+"""The band about a limit state where the sign of a margin is in doubt, and the runs that most narrow it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from otslra._utils._types import BoolArray, FloatArray, IntArray
-from otslra.acquisition._lookahead import Lookahead, choose
+from otslra.acquisition._lookahead import Lookahead
 from otslra.acquisition._rare import resampled
 
-#: In deviations. Further from the limit state, a sign is taken as known.
+#: In standard deviations. Further from the limit state, a sign is taken as known.
 WIDTH = 3.0
-_DRAWS = 1000
-#: The share of each deviation that is taken to be common to all points. A posterior that is right at each
-#: point may still be wrong about how its errors cancel.
+#: The share of each standard deviation that is taken to be common to all points. A posterior that is right at
+#: each point may still be wrong about how its errors cancel.
 _COHERENCE = 0.25
 
 
-class Band(NamedTuple):
-    """A few points that stand for the band. Failure is a margin of 0 or less."""
+def chance_of_failure(margins: FloatArray, stds: FloatArray) -> FloatArray:
+    """The probability that each true margin is at most 0. Outside the band it is 0 or 1."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ratios = margins / stds
+    return np.where(np.abs(ratios) < WIDTH, scipy.special.ndtr(-ratios), margins <= 0)
 
-    masses: FloatArray  # the probability that each one stands for
+
+class Band(NamedTuple):
+    """One margin at a few points that stand for the band."""
+
     margins: FloatArray
-    covariance: FloatArray  # of the margins' errors
+    covariance: FloatArray  # of their errors
     noise: float  # the variance of a further error, which no two points share
 
     @property
-    def deviations(self) -> FloatArray:
-        return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0) + self.noise)
+    def stds(self) -> FloatArray:
+        return np.maximum(np.sqrt(np.maximum(self.covariance.diagonal(), 0.0) + self.noise), 1e-150)
 
-    def shifts(self, generator: np.random.Generator) -> FloatArray:
-        """Draws of the true probability of failure, less that of the margins as they are."""
-        if not len(self.masses):
-            return np.zeros(_DRAWS)
-        deviations = np.maximum(self.deviations, 1e-300)
-        matrix = self.covariance + self.noise * np.eye(len(deviations))
-        upper, order, rank, _ = scipy.linalg.lapack.dpstrf(
-            matrix / deviations / deviations[:, None], tol=1e-6
+    def draws(self, size: int, generator: np.random.Generator) -> FloatArray:
+        """Plausible true margins, one set in each row.
+
+        The size of the errors is not known either, so each row has a random factor, of mean square 1.
+        """
+        stds = self.stds
+        matrix = (self.covariance + self.noise * np.eye(len(stds))) / stds / stds[:, None]
+        upper, order, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=1e-6)
+        errors = np.empty((size, len(stds)))
+        errors[:, order - 1] = generator.standard_normal((size, rank)) @ np.triu(upper[:rank])
+        errors = np.sqrt(1 - _COHERENCE**2) * errors + _COHERENCE * generator.standard_normal((size, 1))
+        return self.margins + np.sqrt(generator.exponential(size=(size, 1))) * stds * errors
+
+    def lookahead(self, masses: FloatArray) -> Lookahead:
+        """Its gains are the falls in the mass on the wrong side, if that is in proportion to the variance."""
+        chances = chance_of_failure(self.margins, self.stds)
+        return Lookahead(
+            self.covariance, self.noise, masses * np.minimum(chances, 1 - chances) / self.stds**2
         )
-        errors = np.empty((_DRAWS, len(deviations)))
-        errors[:, order - 1] = generator.standard_normal((_DRAWS, rank)) @ np.triu(upper[:rank])
-        errors = np.sqrt(1 - _COHERENCE**2) * errors + _COHERENCE * generator.standard_normal((_DRAWS, 1))
-        return (self.margins + deviations * errors <= 0) @ self.masses - self.masses[self.margins <= 0].sum()
-
-
-def doubt(margins: FloatArray, deviations: FloatArray) -> FloatArray:
-    """The probability that each sign is wrong; 0 outside the band."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.abs(margins) / deviations
-    return np.where(ratios < WIDTH, scipy.special.ndtr(-ratios), 0.0)
 
 
 def representatives(
-    masses: FloatArray, doubts: FloatArray, size: int, generator: np.random.Generator
+    masses: FloatArray, chances: FloatArray, size: int, generator: np.random.Generator
 ) -> tuple[IntArray, FloatArray]:
     """At most ``size`` of a weighted sample's points, with masses such that sums over the band are kept."""
-    interest = masses * np.sqrt(doubts)
+    roots = np.sqrt(np.maximum(np.minimum(chances, 1 - chances), 0.0))
+    interest = masses * roots
     if np.count_nonzero(interest) <= size:
         return np.flatnonzero(interest), masses[interest > 0]
     rows, counts = np.unique(resampled(interest, size, generator), return_counts=True)
-    return rows, counts * interest.sum() / size / np.sqrt(doubts[rows])
+    return rows, counts * interest.sum() / size / roots[rows]
 
 
-def settle(band: Band, size: int, allowed: BoolArray, pending: range) -> list[int]:
-    """The points of the band whose runs would most reduce the probability that is on the wrong side.
+def best_calls(models: Sequence[Sequence[Lookahead]], size: int, allowed: BoolArray) -> list[tuple[int, int]]:
+    """Up to ``size`` pairs of a model and a point, the most useful first.
 
-    Each point's doubt is taken to fall in proportion to its variance.
+    A call of a model informs all its processes. ``allowed`` has a row for each model.
     """
-    deviations = np.maximum(band.deviations, 1e-150)
-    weights = band.masses * doubt(band.margins, deviations) / deviations**2
-    return choose([(1.0, [Lookahead(band.covariance, band.noise, weights)])], size, allowed, pending)
+    gains = np.array([sum(process.gains() for process in processes) for processes in models])
+    free, chosen = allowed.copy(), []
+    for _ in range(min(size, int(free.sum()))):
+        model, point = divmod(
+            int(np.where(free, np.nan_to_num(gains, posinf=0.0), -1.0).argmax()), free.shape[1]
+        )
+        chosen.append((model, point))
+        free[model, point] = False
+        for process in models[model]:
+            process.add(point)
+        gains[model] = sum(process.gains() for process in models[model])
+    return chosen

@@ -19,10 +19,11 @@ _ROUNDING = 1e-9  # of a variance: conditioning on less than this would only amp
 class Lookahead:
     """A process at some points, which are both the candidates and the nodes of the sum.
 
-    ``noise`` is the variance that a run adds to the process's own. ``weights`` are those of the sum.
+    ``noise`` is the variance that a run adds to the process's own, at each point. ``weights`` are those of
+    the sum.
     """
 
-    def __init__(self, covariance: FloatArray, noise: float, weights: FloatArray) -> None:
+    def __init__(self, covariance: FloatArray, noise: FloatArray | float, weights: FloatArray) -> None:
         self._covariance, self._weights = np.array(covariance, order="F"), weights
         # A difference of large matrices is not quite positive. A variance that falls short shows by how much.
         variances = np.abs(covariance.diagonal())
@@ -43,22 +44,22 @@ class Lookahead:
 
 
 def choose(
-    teams: Sequence[tuple[float, Sequence[Lookahead]]], size: int, allowed: BoolArray, pending: Sequence[int]
+    groups: Sequence[tuple[float, Sequence[Lookahead]]], size: int, allowed: BoolArray, pending: Sequence[int]
 ) -> list[int]:
     """Up to ``size`` of the ``allowed`` points, the best first, once the ``pending`` ones are counted on.
 
-    The gains of a team's processes add up. At each choice, its best gain is worth the number that comes with
-    it: a team whose variance falls fast keeps its say.
+    Each group is a weight and some processes, whose gains add up. At each choice a group's gains are scaled
+    so that the best equals its weight, so a group whose variance falls fast still counts.
     """
-    processes = [process for _, team in teams for process in team]
+    processes = [process for _, group in groups for process in group]
     for index in pending:
         for process in processes:
             process.add(index)
-    free, chosen, says = allowed.copy(), [], np.array([say for say, _ in teams])
+    free, chosen, weights = allowed.copy(), [], np.array([weight for weight, _ in groups])
     for _ in range(min(size, int(free.sum()))):
-        gains = np.nan_to_num([sum(process.gains() for process in team) for _, team in teams], posinf=0.0)
-        worths = says / np.maximum(gains[:, free].max(axis=1), 1e-300)
-        chosen.append(index := int(np.where(free, worths @ gains, -1.0).argmax()))
+        gains = np.nan_to_num([sum(process.gains() for process in group) for _, group in groups], posinf=0.0)
+        factors = weights / np.maximum(gains[:, free].max(axis=1), 1e-300)
+        chosen.append(index := int(np.where(free, factors @ gains, -1.0).argmax()))
         free[index] = False
         for process in processes:
             process.add(index)

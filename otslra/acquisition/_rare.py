@@ -1,7 +1,8 @@
 """Sampling a rare set of the standard normal space, where a cheap function is at most 0.
 
-Subset simulation finds the set, in as many pieces as it has. A mixture of normal laws is then laid over what
-it found, and importance sampling from that mixture measures the set, with an error that is easy to estimate.
+Subset simulation finds the set, in as many pieces as it has. A mixture of normal distributions is then laid
+over what it found, and importance sampling from that mixture measures the set, with an error that is easy to
+estimate.
 """
 
 from __future__ import annotations
@@ -50,7 +51,7 @@ def descend(
             return points[inside]
         seeds = np.resize(generator.permutation(inside), _CHAINS)
         chains = [(points[seeds], values[seeds])]
-        for _ in range(_STEPS - 1):  # moves that keep the normal law, in any dimension
+        for _ in range(_STEPS - 1):  # moves that keep the normal distribution, in any dimension
             here, known = chains[-1]
             there = np.sqrt(1 - step**2) * here + step * generator.standard_normal(here.shape)
             moved = (found := score(there)) <= level
@@ -63,7 +64,7 @@ def descend(
 
 @dataclass(frozen=True)
 class Mixture:
-    """Normal laws, each with one variance for all its coordinates."""
+    """Normal distributions, each with one variance for all its coordinates."""
 
     centres: FloatArray
     variances: FloatArray
@@ -71,17 +72,18 @@ class Mixture:
 
     @classmethod
     def over(cls, cloud: FloatArray, generator: np.random.Generator) -> Mixture:
-        """Each cluster of the points gets two laws: one as narrow as itself, which suits a small set, and one
-        of variance 1, under which the weights have a finite variance.
+        """A mixture that covers a cloud of points.
 
+        Each cluster gets two components: one as narrow as itself, which suits a small set, and one of
+        variance 1, under which the weights have a finite variance.
         The whole cloud gets one too, with a share that grows with the dimension: its mean is surer.
         """
-        dimension, clusters = cloud.shape[1], _clusters(cloud, generator)
+        dimension, groups = cloud.shape[1], clusters(cloud, generator)
         origin, whole = np.zeros(dimension), dimension / (dimension + _MANY_INPUTS)
         parts = [(origin, 1.0, _DEFENCE / 3), (origin, max(np.mean(cloud**2), 1.0), 2 * _DEFENCE / 3)]
         parts.append((cloud.mean(axis=0), 1.0, (1 - _DEFENCE) * whole))
-        sizes = np.sqrt([len(each) for each in clusters])  # a small piece may have been undercounted
-        for cluster, share in zip(clusters, (1 - _DEFENCE) * (1 - whole) * sizes / sizes.sum(), strict=True):
+        sizes = np.sqrt([len(each) for each in groups])  # a small piece may have been undercounted
+        for cluster, share in zip(groups, (1 - _DEFENCE) * (1 - whole) * sizes / sizes.sum(), strict=True):
             narrow = max(cluster.var(axis=0).mean() * (1 + 1 / dimension), 1e-6)
             parts += [(cluster.mean(axis=0), variance, share / 2) for variance in (1.0, narrow)]
         return cls(*map(np.array, zip(*parts, strict=True)))
@@ -124,30 +126,30 @@ def resampled(weights: FloatArray, size: int, generator: np.random.Generator) ->
     return np.minimum(np.searchsorted(totals, levels), len(weights) - 1)
 
 
-def _clusters(cloud: FloatArray, generator: np.random.Generator) -> list[FloatArray]:
-    """By Lloyd's method, from centres that are far apart, so that no piece is left without one."""
+def clusters(cloud: FloatArray, generator: np.random.Generator) -> list[FloatArray]:
+    """Groups of nearby points, by Lloyd's method. It starts from distant centres, so as to miss no piece."""
     centres = cloud[farthest(cloud[generator.integers(len(cloud), size=1)], cloud, _CLUSTERS)]
     for _ in range(_SWEEPS):
         labels = scipy.spatial.distance.cdist(cloud, centres).argmin(axis=1)
-        clusters = [cloud[labels == label] for label in np.unique(labels)]
-        centres = np.array([each.mean(axis=0) for each in clusters])
-    return clusters
+        groups = [cloud[labels == label] for label in np.unique(labels)]
+        centres = np.array([each.mean(axis=0) for each in groups])
+    return groups
 
 
 def measure(
     score: Score, mixture: Mixture, precision: float, size: int, blocks: int, generator: np.random.Generator
 ) -> tuple[float, float]:
-    """The set's probability and that estimate's deviation, from blocks of ``size`` points.
+    """The set's probability and that estimate's standard deviation, from blocks of ``size`` points.
 
     It stops once their ratio is below ``precision``, or after so many ``blocks``.
     """
-    total = squares = mean = deviation = 0.0
+    total = squares = mean = std = 0.0
     for count in range(size, size * blocks + 1, size):
         points, ratios = mixture.draw(size, generator)
         hits = ratios[score(points) <= 0]
         total, squares = total + float(hits.sum()), squares + float(hits @ hits)
         mean = total / count
-        deviation = np.sqrt(max(squares / count - mean**2, 0.0) / count)
-        if deviation <= precision * mean and (mean > 0 or count >= 4 * size):
+        std = np.sqrt(max(squares / count - mean**2, 0.0) / count)
+        if std <= precision * mean and (mean > 0 or count >= 4 * size):
             break
-    return min(float(mean), 1.0), float(deviation)
+    return min(float(mean), 1.0), float(std)

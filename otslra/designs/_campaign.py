@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from otslra._utils._progress import Monitor
-from otslra._utils._types import FloatArray
+from otslra._utils._types import BoolArray, FloatArray
 from otslra.algorithms._sparse import SparseLowRankAlgorithm
 from otslra.arguments._messages import warn
 from otslra.arguments._samples import as_array, to_sample
 from otslra.arguments._values import as_integer
-from otslra.bases._sampling import MAXIMUM_BATCH
+from otslra.bases._sampling import MAXIMUM_BATCH, _unseen
 from otslra.designs._calls import call_model
 from otslra.designs._controls import Controls
-from otslra.designs._ledger import Ledger
+from otslra.designs._ledger import Ledger, merged, started
 from otslra.training import _checks
 
 REACHED = "the target error is reached"
@@ -24,14 +25,38 @@ _MOST_FAILURES = 20  # in a row
 
 
 class Campaign(Controls):
-    """A first design, then batches that each fit chooses. A subclass says how, and when it is enough."""
+    """A first design, then batches that each fit chooses. A subclass says how, and when it is enough.
 
-    def __init__(self, model: Any, distribution: ot.Distribution, budget: int, target: float, folds: int):
+    Each model has a ledger of its own. Only a system event has more than one.
+    """
+
+    def __init__(
+        self, models: list[Any], distribution: ot.Distribution, budget: int, target: float, folds: int
+    ):
         super().__init__(budget, folds)
-        self._model, self._distribution, self._target = model, distribution, target
-        self._ledger = Ledger.empty(model, distribution)
+        self._models, self._distribution, self._target = models, distribution, target
+        self._ledgers = [Ledger.empty(model, distribution) for model in models]
         self._latest: Any = None  # what the last fit found
         self._reason = "it has not been run"
+
+    def _state(self) -> dict[str, Any]:
+        """What a pickle holds."""
+        return {**vars(self), "_ledgers": list(self._ledgers)}
+
+    @staticmethod
+    def _from_state(kind: Any, state: dict[str, Any]) -> Campaign:
+        self: Campaign = kind.__new__(kind)
+        self.__setstate__(state)
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_ledger" in state:  # an earlier release had one model
+            self._models, self._ledgers = [vars(self).pop("_model")], [vars(self).pop("_ledger")]
+
+    def _forget(self) -> None:
+        """Drop the latest fit, as the runs have been replaced."""
+        self._latest = None
 
     def _start(self) -> int:
         """The good runs that the first fit waits for."""
@@ -45,8 +70,8 @@ class Campaign(Controls):
         """Bring ``_latest`` up to date with the runs, and give the reason to stop, if there is one."""
         raise NotImplementedError
 
-    def _next_points(self, size: int, pending: FloatArray) -> FloatArray:
-        """The choice of the latest fit."""
+    def _next_points(self, size: int, pending: list[FloatArray]) -> tuple[FloatArray, BoolArray]:
+        """The points that the latest fit chooses, and for each model whether to call it at each."""
         raise NotImplementedError
 
     def _natural_batch(self) -> int:
@@ -65,10 +90,10 @@ class Campaign(Controls):
         An exception from the model is passed on, and the points of that call count as failed.
         With no model or no budget, it fits the runs of :meth:`setInitialSample`.
         """
-        if self._runs() + self._left() < _checks.MINIMUM_RUNS:
-            raise ValueError(self._too_few("The budget allows", self._runs() + self._left()))
-        first, self._reason = len(self._ledger.x), "it was interrupted"
-        with Monitor(self._progress_callback, self._stop_callback, self._show_progress) as monitor:
+        if self._most_runs() < _checks.MINIMUM_RUNS:
+            raise ValueError(self._too_few("The budget allows", self._most_runs()))
+        before, self._reason = self.getFailedSample().getSize(), "it was interrupted"
+        with self._monitor() as monitor:
             monitor.expect(self._left() + 1)
             reason = self._explore(monitor)
             if self._runs() >= _checks.MINIMUM_RUNS:
@@ -76,44 +101,48 @@ class Campaign(Controls):
             elif not monitor.stopped:
                 raise RuntimeError(self._too_few(f"Now that {reason}, there are", self._runs()))
         self._reason = reason
-        if failures := np.count_nonzero(~self._ledger.good[first:]):
+        if failures := self.getFailedSample().getSize() - before:
             warn(
                 f"The model returned NaN or infinity at {failures} points, which getFailedSample() lists. "
                 "They are left out: around them the metamodel extrapolates, and its error is not known."
             )
-        for caution in self._cautions() if self._latest else ():
+        for caution in self._cautions():
             warn(caution)
 
     def _explore(self, monitor: Monitor) -> str:
         """Run batches, and say why no more."""
-        first, start, queue = len(self._ledger.x), self._start(), self._ledger.x[:0]
+        firsts, start = [len(ledger.x) for ledger in self._ledgers], self._start()
+        queue = self._ledgers[0].x[:0]
         while True:
-            ledger, runs = self._ledger, self._runs()
-            if runs >= start and (reason := self._fit()):
+            lacking = np.array([ledger.runs < start for ledger in self._ledgers])
+            if not lacking.any() and (reason := self._fit()):
                 return reason
             if not self._left():
-                return (
-                    "the budget of calls is spent" if self._model is not None else "there is no model to call"
-                )
+                return "there is no model to call" if self._offline else "the budget of calls is spent"
             if monitor.should_stop():
                 return "the stop callback ended it"
-            if len(ledger.x) - first >= _MOST_FAILURES and not ledger.good[-_MOST_FAILURES:].any():
-                raise RuntimeError(
-                    f"The model failed at the last {_MOST_FAILURES} points or more, which getFailedSample() "
-                    "lists. Mend it, then call run() again to go on."
-                )
-            if runs < start:
+            for ledger, first in zip(self._ledgers, firsts, strict=True):
+                if len(ledger.x) - first >= _MOST_FAILURES and not ledger.good[-_MOST_FAILURES:].any():
+                    raise RuntimeError(
+                        f"The model failed at the last {_MOST_FAILURES} points or more, which "
+                        "getFailedSample() lists. Mend it, then call run() again to go on."
+                    )
+            if lacking.any():
                 if not len(queue):
-                    queue = self._first_points(min(start - runs, self._left()), ledger.x)
+                    size = min(start - self._runs(), max(self._left() // int(lacking.sum()), 1))
+                    queue = self._first_points(size, self._tried())
                 points, queue = np.split(queue, [self._batch or len(queue)])
+                wanted = np.tile(lacking[:, None], len(points))
             else:
                 size = min(self._batch or self._natural_batch(), MAXIMUM_BATCH, self._left())
-                points = self._next_points(size, ledger.x[~ledger.good])
+                points, wanted = self._next_points(size, [each.x[~each.good] for each in self._ledgers])
             if not len(points):
                 return "no new point of the distribution can be found"
-            call_model(self._model, points, ledger, lambda new: setattr(self, "_ledger", new))
-            for _ in points:
-                monitor.advance()
+            for k, model in enumerate(self._models):
+                if len(batch := points[wanted[k]][: self._left()]):
+                    call_model(model, batch, self._ledgers[k], partial(self._ledgers.__setitem__, k))
+                for _ in batch:
+                    monitor.advance()
 
     def computeNextPoints(self, size: int, pendingSample: Any = None) -> ot.Sample:
         """Return the next batch without calling the model, for a simulator that is run elsewhere.
@@ -130,21 +159,22 @@ class Campaign(Controls):
         Give all the runs so far to :meth:`setInitialSample` first. Until they are enough for a fit, the
         points are those of the first design.
         """
-        size, ledger = as_integer(size, "size", 1, MAXIMUM_BATCH), self._ledger
-        pending = as_array([] if pendingSample is None else pendingSample, "pendingSample", ledger.x.shape[1])
+        size, names = as_integer(size, "size", 1, MAXIMUM_BATCH), self._ledgers[0].input_names
+        pending = as_array([] if pendingSample is None else pendingSample, "pendingSample", len(names))
         if self._runs() < self._start():
-            points = self._first_points(size, np.vstack([ledger.x, pending]))
+            points = self._first_points(size, np.vstack([self._tried(), pending]))
         else:
             self._fit()
-            points = self._next_points(size, np.vstack([ledger.x[~ledger.good], pending]))
-        return to_sample(points, ledger.input_names)
+            points, _ = self._next_points(
+                size, [np.vstack([each.x[~each.good], pending]) for each in self._ledgers]
+            )
+        return to_sample(points, names)
 
-    def _algorithm(self, runs: int) -> SparseLowRankAlgorithm:
-        """The default algorithm on the first ``runs`` good runs."""
-        samples = self.getInputSample()[:runs], self.getOutputSample()[:runs]
-        algorithm = SparseLowRankAlgorithm(*samples, self._distribution)
+    def _algorithm(self, inputs: ot.Sample, outputs: ot.Sample) -> SparseLowRankAlgorithm:
+        """The default algorithm on some runs, with the settings of this one."""
+        algorithm = SparseLowRankAlgorithm(inputs, outputs, self._distribution)
         algorithm._warns_of_blind_spots = False
-        algorithm.setFoldsNumber(min(self._folds, runs))
+        algorithm.setFoldsNumber(min(self._folds, inputs.getSize()))
         algorithm.setShowProgress(False)
         if self._jobs:
             algorithm.setJobsNumber(self._jobs)
@@ -155,15 +185,27 @@ class Campaign(Controls):
             raise RuntimeError("There is no result yet: call run() before getResult().")
         return self._latest
 
+    @property
+    def _offline(self) -> bool:
+        return self._models[0] is None
+
+    def _tried(self) -> FloatArray:
+        return np.vstack([ledger.x for ledger in self._ledgers])
+
     def _runs(self) -> int:
-        return int(self._ledger.good.sum())
+        """The good runs of the model that has the fewest."""
+        return min(ledger.runs for ledger in self._ledgers)
 
     def _left(self) -> int:
-        return 0 if self._model is None else max(self._budget - self._ledger.calls, 0)
+        return 0 if self._offline else max(self._budget - self.getCallsNumber(), 0)
+
+    def _most_runs(self) -> int:
+        """The good runs that every model can have once the budget is spent."""
+        return self._runs() + self._left() // len(self._models)
 
     def _too_few(self, opening: str, runs: int) -> str:
         needed = f"{runs} good runs, where a fit needs at least {_checks.MINIMUM_RUNS}."
-        if self._model is None:
+        if self._offline:
             return f"There is no model to call, and there are {needed} Give runs to setInitialSample."
         return (
             f"{opening} {needed} Raise the budget with setMaximumCallsNumber, and look at getFailedSample() "
@@ -172,19 +214,21 @@ class Campaign(Controls):
 
     def getInputSample(self) -> ot.Sample:
         """The inputs of the runs that succeeded so far, the initial sample's first."""
-        return to_sample(self._ledger.x[self._ledger.good], self._ledger.input_names)
+        return to_sample(merged(self._ledgers)[0], self._ledgers[0].input_names)
 
     def getOutputSample(self) -> ot.Sample:
-        """The outputs of those runs."""
-        return to_sample(self._ledger.y[self._ledger.good], self._ledger.output_names)
+        """The outputs of those runs. Separate models are side by side, with NaN where one was not called."""
+        names = [name for ledger in self._ledgers for name in ledger.output_names or ()]
+        return to_sample(np.hstack(merged(self._ledgers)[1]), names or None)
 
     def getFailedSample(self) -> ot.Sample:
         """The points where an output was not finite, and those of calls that raised an exception."""
-        return to_sample(self._ledger.x[~self._ledger.good], self._ledger.input_names)
+        x = np.vstack([ledger.x[~ledger.good] for ledger in self._ledgers])
+        return to_sample(x[_unseen(x, x[:0])], self._ledgers[0].input_names)
 
     def getCallsNumber(self) -> int:
         """The number of points given to the model so far, failed and interrupted ones included."""
-        return self._ledger.calls
+        return sum(ledger.calls for ledger in self._ledgers)
 
     def getStopReason(self) -> str:
         """Why :meth:`run` ended."""
@@ -196,11 +240,11 @@ class Campaign(Controls):
         Parameters
         ----------
         inputSample, outputSample : 2-d sequence of float
-            One run per row. A row with a NaN output is a failed point. They replace an earlier initial
-            sample. The runs that this algorithm has made are kept.
+            One run per row, with the columns of :meth:`getOutputSample`. A row whose outputs are NaN is a
+            failed point. They replace an earlier initial sample. The runs that this algorithm made are kept.
         """
-        self._ledger = self._ledger.started_from(inputSample, outputSample, self._distribution)
-        self._latest = None
+        self._ledgers = started(self._ledgers, inputSample, outputSample, self._distribution)
+        self._forget()
 
     def getDistribution(self) -> ot.Distribution:
         """The inputs' distribution."""
@@ -217,6 +261,6 @@ class Campaign(Controls):
     def __repr__(self) -> str:
         return (
             f"{self.getClassName()}(inputDimension={self._distribution.getDimension()}, "
-            f"callsNumber={self._ledger.calls}, maximumCallsNumber={self._budget}, "
+            f"callsNumber={self.getCallsNumber()}, maximumCallsNumber={self._budget}, "
             f"targetError={self._target})"
         )

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from otslra._utils._types import BoolArray, FloatArray
-from otslra.arguments._samples import as_array, column_names
+from otslra._pickling import stored
+from otslra._utils._types import BoolArray, FloatArray, IntArray
+from otslra.arguments._samples import as_array, column_names, to_sample
+from otslra.bases._sampling import _unseen
 from otslra.designs._rows import read_rows
 from otslra.diagnostics._plausibility import check_inputs
 from otslra.distributions._structure import marginals
 from otslra.training import _checks
 
+#: The two base classes of the functions of OpenTURNS.
+FUNCTIONS = (ot.Function, ot.FunctionImplementation)
 
+
+@stored("Ledger")
 @dataclass(frozen=True)
 class Ledger:
-    """A failed run has NaN for outputs. A ledger is replaced whole, so no interruption can split it."""
+    """The calls of one model. A failed run has NaN for outputs.
+
+    A ledger is replaced whole, so no interruption can split it.
+    """
 
     x: FloatArray
     y: FloatArray  # with no column until the number of outputs is known
@@ -31,7 +41,7 @@ class Ledger:
     def empty(cls, model: Any, distribution: ot.Distribution) -> Ledger:
         """The inputs take the distribution's names, or else the model's."""
         x, names = np.empty((0, distribution.getDimension())), _checks.input_names(None, distribution)
-        if not isinstance(model, ot.Function | ot.FunctionImplementation):
+        if not isinstance(model, FUNCTIONS):
             return cls(x, np.empty((0, 0)), names)
         own, outputs = tuple(model.getInputDescription()), tuple(model.getOutputDescription())
         if own != names and sorted(own) == sorted(names):
@@ -48,6 +58,16 @@ class Ledger:
     @property
     def good(self) -> BoolArray:
         return np.isfinite(self.y).all(axis=1) & (self.y.shape[1] > 0)
+
+    @property
+    def runs(self) -> int:
+        """The number of runs that succeeded."""
+        return int(self.good.sum())
+
+    def samples(self, rows: IntArray | slice = slice(None)) -> tuple[ot.Sample, ot.Sample]:
+        """The inputs and the outputs of some of the runs that succeeded."""
+        x, y = self.x[self.good][rows], self.y[self.good][rows]
+        return to_sample(x, self.input_names), to_sample(y, self.output_names)
 
     def charged(self, points: FloatArray) -> Ledger:
         """With these points entered as failed, before the model sees them."""
@@ -83,3 +103,36 @@ class Ledger:
         width, names = values.shape[1], self.output_names or column_names(outputs)
         earlier = self.y if self.y.shape[1] else np.full((len(self.x), width), np.nan)
         return values, earlier, names if names and len(names) == width else None
+
+
+def merged(ledgers: Sequence[Ledger]) -> tuple[FloatArray, list[FloatArray]]:
+    """The points of the runs that succeeded, and each model's outputs there, with NaN where it has none."""
+    xs, ys = [each.x[each.good] for each in ledgers], [each.y[each.good] for each in ledgers]
+    if len(ledgers) == 1:
+        return xs[0], ys
+    x = np.vstack(xs)[np.argsort(np.concatenate([np.arange(len(each)) for each in xs]), kind="stable")]
+    x = x[_unseen(x, x[:0])]
+    rows = {tuple(point): row for row, point in enumerate(x)}
+    tables = [np.full((len(x), y.shape[1]), np.nan) for y in ys]
+    for table, points, y in zip(tables, xs, ys, strict=True):
+        table[[rows[tuple(point)] for point in points]] = y
+    return x, tables
+
+
+def started(
+    ledgers: Sequence[Ledger], inputs: Any, outputs: Any, distribution: ot.Distribution
+) -> list[Ledger]:
+    """The ledgers with the user's runs in front. ``outputs`` has the models' columns side by side.
+
+    A row that has no output at all is a failed run. Otherwise NaN says that a model was not called.
+    """
+    if len(ledgers) == 1:
+        return [ledgers[0].started_from(inputs, outputs, distribution)]
+    widths = [each.y.shape[1] for each in ledgers]
+    whole = Ledger(ledgers[0].x[:0], np.empty((0, sum(widths))), ledgers[0].input_names)
+    whole = whole.started_from(inputs, outputs, distribution)
+    failed, found = ~np.isfinite(whole.y).any(axis=1), []
+    for ledger, y in zip(ledgers, np.split(whole.y, np.cumsum(widths)[:-1], axis=1), strict=True):
+        rows = failed | np.isfinite(y).any(axis=1)
+        found.append(ledger.started_from(whole.x[rows], y[rows], distribution))
+    return found

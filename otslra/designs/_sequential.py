@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from otslra._utils._types import FloatArray
+from otslra._pickling import stored
+from otslra._utils._types import BoolArray, FloatArray
 from otslra.arguments._samples import to_sample
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_distribution, as_real
 from otslra.bases._sampling import Sampler
 from otslra.designs._assessment import assess, draw_history
 from otslra.designs._campaign import REACHED, Campaign
+from otslra.designs._ledger import FUNCTIONS
 from otslra.results._next_points import next_points
 from otslra.results._result import LowRankResult
 
@@ -23,6 +25,7 @@ _RUNS_PER_INPUT = 10  # the most in the first design, which takes a third of the
 _BATCHES = 9  # in a whole budget
 
 
+@stored("SequentialLowRankAlgorithm", Campaign._state, Campaign._from_state)
 class SequentialLowRankAlgorithm(Campaign):
     r"""Calls the model where the fit is least sure, until a target error or a budget of calls is reached.
 
@@ -69,10 +72,9 @@ class SequentialLowRankAlgorithm(Campaign):
                 f"model must be an ot.Function, a function of a sample or None, not {type(model).__name__}. "
                 "To fit runs that you already have, use SparseLowRankAlgorithm."
             )
-        native = isinstance(model, ot.Function | ot.FunctionImplementation)
-        dimension = model.getInputDimension() if native else None
+        dimension = model.getInputDimension() if isinstance(model, FUNCTIONS) else None
         super().__init__(
-            model,
+            [model],
             as_distribution(distribution, "distribution", dimension),
             budget=setting("SequentialLowRankAlgorithm-DefaultMaximumCallsNumber"),
             target=0.0,
@@ -81,29 +83,43 @@ class SequentialLowRankAlgorithm(Campaign):
         self._history: dict[int, float] = {}
 
     def _start(self) -> int:
-        total = self._runs() + self._left()
-        return max(min(total // 3, _RUNS_PER_INPUT * self._distribution.getDimension()), _FEWEST_RUNS)
+        return max(
+            min(self._most_runs() // 3, _RUNS_PER_INPUT * self._distribution.getDimension()), _FEWEST_RUNS
+        )
 
     def _natural_batch(self) -> int:
-        return min(-(-(self._runs() + self._left()) // _BATCHES), max(self._runs() // 3, 4))
+        return min(-(-self._most_runs() // _BATCHES), max(self._runs() // 3, 4))
 
     def _first_points(self, size: int, known: FloatArray) -> FloatArray:
         return Sampler(self._distribution).draw_new(size, known)
 
-    def _next_points(self, size: int, pending: FloatArray) -> FloatArray:
-        return next_points(self._latest.result._record, size, pending)
+    def _next_points(self, size: int, pending: list[FloatArray]) -> tuple[FloatArray, BoolArray]:
+        points = next_points(self._latest.result._record, size, pending[0])
+        return points, np.ones((1, len(points)), dtype=bool)
 
     def _fit(self) -> str | None:
         runs, latest = self._runs(), self._latest
         fresh = latest and (latest.runs, latest.folds) == (runs, min(self._folds, runs))
         if not (fresh and latest.result._errors.available):  # the first release kept no posterior
-            self._latest = assess(self._algorithm(runs), self.getClassName())
+            self._latest = assess(self._algorithm(*self._ledgers[0].samples()), self.getClassName())
         error = float(max(self._latest.result.getErrorEstimate()))
-        self._history = {**self._history, self._ledger.calls: error}
+        self._history = {**self._history, self.getCallsNumber(): error}
         return REACHED if self._target > 0 and error <= self._target else None
 
     def _cautions(self) -> tuple[str, ...]:
-        return tuple(self._latest.cautions)
+        if self._latest is None:
+            return ()
+        error = max(self._latest.result.getErrorEstimate())
+        if not 0 < self._target < error:
+            return tuple(self._latest.cautions)
+        remedy = "Raise the budget with setMaximumCallsNumber, and call run() again to go on."
+        if self._offline:
+            remedy = "Add the runs that computeNextPoints proposes."
+        return (
+            *self._latest.cautions,
+            f"The target error of {self._target:.3g} is not reached, as {self._reason}: the error is "
+            f"about {error:.2g}. {remedy} drawErrorHistory() shows whether more runs still help.",
+        )
 
     def getResult(self) -> LowRankResult:
         """The :class:`~otslra.LowRankResult` of the latest fit, even if :meth:`run` was interrupted later.

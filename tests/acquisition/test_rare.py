@@ -29,11 +29,12 @@ def test_the_search_for_an_empty_set_ends_at_the_lowest_score(score):
 
 
 def test_an_unknown_threshold_spreads_the_probability_as_it_should():
-    """The margin is 1 - u, give or take one error of deviation 0.1 that all the points share."""
+    """The margin is 1 - u, give or take one error of standard deviation 0.1 that all the points share."""
     generator = np.random.default_rng(0)
     margins = 1 - stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
-    doubts = _band.doubt(margins, np.full(20_000, 0.1))
-    rows, masses = _band.representatives(np.full(20_000, 1 / 20_000), doubts, 300, generator)
-    band = _band.Band(masses, margins[rows], np.full((len(rows), len(rows)), 0.01), 0.0)
-    found = tail(1) + np.quantile(band.shifts(generator), [0.1, 0.5, 0.9])
-    np.testing.assert_allclose(found, tail(1 - 0.1 * stats.norm.ppf([0.1, 0.5, 0.9])), rtol=0.04)
+    chances = _band.chance_of_failure(margins, np.full(20_000, 0.1))
+    rows, masses = _band.representatives(np.full(20_000, 1 / 20_000), chances, 300, generator)
+    band = _band.Band(margins[rows], np.full((len(rows), len(rows)), 0.01), 0.0)
+    shifts = (band.draws(2000, generator) <= 0) @ masses - masses[margins[rows] <= 0].sum()
+    errors = stats.laplace(scale=0.1 / 2**0.5).ppf(levels := [0.1, 0.5, 0.9])  # normal, of a random size
+    np.testing.assert_allclose(tail(1) + np.quantile(shifts, levels), tail(1 - errors), rtol=0.04)

@@ -1,4 +1,6 @@
 import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import openturns as ot
@@ -88,7 +90,8 @@ def test_work_resumes_from_saved_runs_or_from_a_pickle():
     second.setInitialSample(first.getInputSample(), first.getOutputSample())
     second.run()
     assert len(model.points) == second.getResult().getInputSample().getSize() == 14 and model.repeats == 0
-    third = pickle.loads(pickle.dumps(second))
+    third = pickle.loads(data := pickle.dumps(second))
+    assert b"otslra." not in data
     third.setMaximumCallsNumber(10)
     third.run()
     assert third.getInputSample()[:14] == second.getInputSample() and third.getCallsNumber() == 10
@@ -129,6 +132,21 @@ def test_it_stops_at_a_target_that_holds_on_new_points():
     assert list(history[-1]) == [algorithm.getCallsNumber(), reported] and np.all(history[:-1, 1] > 0.03)
     np.testing.assert_array_equal(algorithm.drawErrorHistory().getDrawable(0).getData(), history)
     assert list(result.getMetaModel().getDescription()) == ["a", "b", "height"]
+
+
+def test_a_missed_target_is_said():
+    algorithm = make(lambda x: np.abs(np.sum(x, axis=1)), 12, TargetError=1e-4)
+    with pytest.warns(OtslraWarning, match="target error of 0.0001 is not reached, as the budget"):
+        algorithm.run()
+
+
+def test_threads_leave_the_filters_of_warnings_alone(monkeypatch):
+    make(truth, 12).run()  # the imports of a first fit may set filters
+    monkeypatch.delattr(warnings, "simplefilter")
+    with ThreadPoolExecutor(2) as pool:
+        algorithms = [make(ot.SymbolicFunction(["a", "b"], ["a * b"]), 12) for _ in range(2)]
+        list(pool.map(SequentialLowRankAlgorithm.run, algorithms))
+    assert [each.getCallsNumber() for each in algorithms] == [12, 12]
 
 
 def test_the_reported_error_is_that_of_the_distribution_and_not_of_the_runs():

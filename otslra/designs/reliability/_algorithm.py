@@ -2,40 +2,53 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from otslra._utils._types import FloatArray
+from otslra._pickling import stored
+from otslra._utils._threads import one_blas_thread
+from otslra._utils._types import BoolArray, FloatArray
 from otslra.arguments._samples import to_sample
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_distribution, as_real
 from otslra.bases._sampling import Sampler, _unseen
-from otslra.designs._assessment import run_quietly
 from otslra.designs._campaign import REACHED, Campaign
-from otslra.designs.reliability import _scouts
-from otslra.designs.reliability._limit_state import LimitState, read_event
-from otslra.designs.reliability._result import LowRankReliabilityResult, draw_convergence
-from otslra.designs.reliability._survey import FEWEST_CHECKS, Estimate, Survey, new_generator
+from otslra.designs._ledger import merged
+from otslra.designs.reliability import _exploration
+from otslra.designs.reliability._analysis import FEWEST_CHECKS, Analysis, new_generator
+from otslra.designs.reliability._estimate import Estimate
+from otslra.designs.reliability._event import Mode, System, read_event
+from otslra.designs.reliability._graphs import draw_convergence
+from otslra.designs.reliability._margin import Margin, Runs
+from otslra.designs.reliability._old_pickles import upgraded
+from otslra.designs.reliability._regions import find_regions
+from otslra.designs.reliability._result import LowRankReliabilityResult
 from otslra.distributions._normal_space import NormalSpace
+from otslra.results._next_points import usable
+from otslra.results._result import LowRankResult
 
 _FEWEST_RUNS, _SPARE_RUNS = 12, 6  # of the first design: at least so many, and so many more than the inputs
 _SMALLEST_BATCH, _GROWTH = 3, 10  # a batch adds one run for so many runs and inputs
 _NEGLIGIBLE = 1e-10  # a bound on the probability that ends the search for a failure
 _PATIENCE = 3  # that search takes at least so many first designs' worth of runs
+_TYPICAL = 500  # points that give the spreads of the inputs and of the margins
 _NONE_FOUND = "no failure is found"
 
 
+@stored("LowRankReliabilityAlgorithm", lambda self: self._state(), Campaign._from_state)
 class LowRankReliabilityAlgorithm(Campaign):
     r"""Estimates the probability of an event from few calls of the model, placed near its limit state.
 
     Parameters
     ----------
-    event : :class:`openturns.ThresholdEvent`
-        On a function of a random vector, with any distribution and any operator. The function returns NaN
-        where a run fails.
+    event : :class:`openturns.RandomVector`
+        An :class:`openturns.ThresholdEvent` or :class:`openturns.DomainEvent` on a function of a random
+        vector, with any distribution. Or an :class:`openturns.UnionEvent` or
+        :class:`openturns.IntersectionEvent` of events, to any depth. A function returns NaN where a run
+        fails.
 
     See Also
     --------
@@ -45,9 +58,10 @@ class LowRankReliabilityAlgorithm(Campaign):
     -----
     After a first design that reaches into the tails, it repeats three steps.
 
-    1. Fit :class:`SparseLowRankAlgorithm` to the runs.
-    2. Find where the metamodel fails, or may fail, by subset simulation, and measure that set by importance
-       sampling. Draws from the posterior give the interval.
+    1. Fit :class:`SparseLowRankAlgorithm` to the runs of each mode of failure. If the output has a kink or a
+       jump, kriging with a rough kernel may replace that fit.
+    2. Find where the metamodels fail, or may fail, by subset simulation, and measure that set by importance
+       sampling. Draws from the posteriors give the estimate and its interval.
     3. Run the model at the points :math:`z` with the largest
 
        .. math:: \mathbb{E}\big[\pi(X)\, \rho(X, z)^2\big],
@@ -73,16 +87,35 @@ class LowRankReliabilityAlgorithm(Campaign):
     """
 
     def __init__(self, event: Any) -> None:
-        model, law, self._criterion = read_event(event)
+        models, distribution, self._modes, self._tree = read_event(event)
         super().__init__(
-            model,
-            as_distribution(law, "The event's distribution"),
+            models,
+            as_distribution(distribution, "The event's distribution"),
             budget=setting("LowRankReliabilityAlgorithm-DefaultMaximumCallsNumber"),
             target=0.0,
             folds=0,
         )
         self.setTargetError(setting("LowRankReliabilityAlgorithm-DefaultTargetError"))
         self._history: dict[int, tuple[float, float, float]] = {}
+        self._analysis: Analysis | None = None
+
+    def _state(self) -> dict[str, Any]:
+        """A pickle holds the result, but not the analysis: the runs give that back."""
+        result = self.getResult() if self._analysis else self._latest
+        state = {
+            **super()._state(),
+            "_modes": list(map(tuple, self._modes)),
+            "_analysis": None,
+            "_latest": result,
+        }
+        return {key: value for key, value in state.items() if key != "_space"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(state)
+        super().__setstate__({**state, "_modes": [Mode(*mode) for mode in state["_modes"]]})
+
+    def _forget(self) -> None:
+        self._latest = self._analysis = None
 
     @cached_property
     def _space(self) -> NormalSpace:
@@ -90,75 +123,115 @@ class LowRankReliabilityAlgorithm(Campaign):
 
     def _start(self) -> int:
         wanted = self._space.dimension + _SPARE_RUNS
-        return max(min(wanted, (self._runs() + self._left()) // 2 if self._budget else wanted), _FEWEST_RUNS)
+        return max(min(wanted, self._most_runs() // 2 if self._budget else wanted), _FEWEST_RUNS)
 
     def _natural_batch(self) -> int:
-        return max((self._runs() + self._space.dimension) // _GROWTH, _SMALLEST_BATCH)
+        runs = max(ledger.runs for ledger in self._ledgers)
+        return max((runs + self._space.dimension) // _GROWTH, _SMALLEST_BATCH)
 
     def _first_points(self, size: int, known: FloatArray) -> FloatArray:
-        points = _scouts.first_design(self._space, size, new_generator())
-        if len(points := points[_unseen(points, known)]) < size:  # the law is discrete, or the seed is reused
+        points = _exploration.first_design(self._space, size, new_generator())
+        if len(points := points[_unseen(points, known)]) < size:  # discrete inputs, or a seed used before
             more = Sampler(self._distribution).draw_new(size - len(points), np.vstack([known, points]))
             points = np.vstack([points, more])
         return points
 
-    def _next_points(self, size: int, pending: FloatArray) -> FloatArray:
-        points: FloatArray = self._latest.next_points(size, pending)
+    def _next_points(self, size: int, pending: list[FloatArray]) -> tuple[FloatArray, BoolArray]:
+        assert self._analysis
+        points, wanted = self._analysis.next_points(size, [x[usable(self._distribution, x)] for x in pending])
         if len(points) < size:
-            known = np.vstack([self._ledger.x, pending, points])
+            known = np.vstack([*(ledger.x for ledger in self._ledgers), *pending, points])
             points = np.vstack([points, self._first_points(size - len(points), known)])
-        return points
+        return points, np.pad(wanted, ((0, 0), (0, len(points) - wanted.shape[1])), constant_values=True)
 
-    def _survey(self, runs: int, previous: Survey | None) -> Survey:
-        algorithm = self._algorithm(runs)
-        for scale in ("auto", "identity"):
-            algorithm.setOutputScale(scale)
-            run_quietly(algorithm)  # its warnings are about moments and indices
-            if (state := LimitState(algorithm.getResult(), self._criterion)).reachable:
-                break
-        return Survey(state, self._criterion, self._space, previous)
+    def _default_fit(self, mode: Mode, rows: BoolArray, level: float, scale: str) -> LowRankResult:
+        inputs, outputs = self._ledgers[mode.model].samples(np.flatnonzero(rows))
+        algorithm = self._algorithm(inputs, outputs.getMarginal(mode.output))
+        algorithm.setOutputScale(scale)
+        algorithm._level = level
+        algorithm._run(diagnose=False)  # the warnings are about moments and indices
+        return algorithm.getResult()
+
+    def _analyse(self, counts: list[int], previous: Analysis | None) -> Analysis:
+        """Of so many runs of each model. A model that has no new run keeps its margins."""
+        typical, margins = self._space(new_generator().standard_normal((_TYPICAL, self._space.dimension))), []
+        for k, mode in enumerate(self._modes):
+            ledger, count = self._ledgers[mode.model], counts[mode.model]
+            margin, near = (previous.margins[k], previous.near[k]) if previous else (None, None)
+            if margin is None or len(margin.runs.x) != count:
+                runs = Runs.of(
+                    mode, ledger.x[ledger.good][:count], ledger.y[ledger.good][:count, mode.output]
+                )
+                with one_blas_thread():
+                    margin = Margin(mode, runs, partial(self._default_fit, mode), typical, margin, near)
+            margins.append(margin)
+        return Analysis(self._modes, self._tree, margins, self._space, previous)
 
     def _fit(self) -> str | None:
-        runs, survey = self._runs(), self._latest
-        if survey is None or survey.runs != runs:
-            earlier = runs - max(runs // _GROWTH, FEWEST_CHECKS)
-            if survey is None and not self._left() and earlier >= self._start():
-                survey = self._survey(earlier, None)  # no batch will come to check the fit: the last runs do
-            survey = self._latest = self._survey(runs, survey)
-        estimate = survey.estimate(self._target) if survey.rough.error <= self._target else survey.rough
+        counts, analysis = [ledger.runs for ledger in self._ledgers], self._analysis
+        if analysis is None or list(map(len, analysis.runs)) != counts:
+            earlier = [min(max(n - max(n // _GROWTH, FEWEST_CHECKS), self._start()), n) for n in counts]
+            if analysis is None and earlier != counts:  # no batch has checked the fit: the last runs do
+                analysis = self._analyse(earlier, None)
+            self._latest, self._analysis = None, (analysis := self._analyse(counts, analysis))
+        estimate = analysis.estimate(self._target) if analysis.rough.error <= self._target else analysis.rough
         self._note(estimate)
-        if survey.checked and estimate.error <= self._target:
-            unvisited = _scouts.unvisited_tails(self._space, self._ledger.x, survey.rough.probability)
-            return None if unvisited else REACHED
-        hopeless = not survey.failures and estimate.bounds()[1] <= _NEGLIGIBLE
-        return _NONE_FOUND if hopeless and runs >= _PATIENCE * self._start() else None
+        if analysis.checked and estimate.error <= self._target:
+            tails = (
+                _exploration.unvisited_tails(self._space, x.x, analysis.rough.probability)
+                for x in self._ledgers
+            )
+            return None if any(tails) else REACHED
+        hopeless = not (analysis.seen and estimate.probability) and estimate.bounds()[1] <= _NEGLIGIBLE
+        return _NONE_FOUND if hopeless and max(counts) >= _PATIENCE * self._start() else None
 
     def _note(self, estimate: Estimate) -> None:
-        self._history = {**self._history, self._latest.runs: (estimate.probability, *estimate.bounds())}
+        runs = sum(ledger.runs for ledger in self._ledgers)
+        self._history = {**self._history, runs: (estimate.probability, *estimate.bounds())}
 
     def _cautions(self) -> tuple[str, ...]:
-        self._note(estimate := self._latest.estimate(self._target))
-        if self._reason == REACHED or (self._target == 0 and self._latest.failures):
+        if (analysis := self._analysis) is None:
             return ()
-        (low, high), runs = estimate.bounds(), self._latest.runs
+        self._note(estimate := analysis.estimate(self._target))
+        found = analysis.seen and estimate.probability > 0
+        if self._reason == REACHED or (self._target == 0 and found):
+            return ()
+        low, high = estimate.bounds()
         remedy = "Raise the budget with setMaximumCallsNumber, and call run() again to go on."
-        if not self._latest.failures:
+        if not found:
+            cause = f"None of the {sum(map(len, analysis.runs))} runs is in the event"
+            cause = "The metamodel is never in the event" if analysis.seen else cause
+            remedy = "" if self._reason == _NONE_FOUND else f" {remedy}"
             return (
-                f"None of the {runs} runs is in the event, so its probability is only bounded: it is below "
-                f"{high:.2g}, unless failure comes with no sign in the output. Check the threshold and "
-                f"the operator. {'' if self._reason == _NONE_FOUND else remedy}".rstrip(),
+                f"{cause}, so its probability is only bounded: it is below {high:.2g}, unless failure comes "
+                f"with no sign in the output. Check the threshold and the operator.{remedy}",
             )
         advice = f"Use the interval, from {low:.3g} to {high:.3g}, rather than the estimate."
-        if estimate.error <= self._target or not self._latest.checked:
+        if estimate.error <= self._target or not analysis.checked:
             advice = "Too few runs have checked the fit or looked elsewhere: even the interval may be wrong."
         fault = f"The probability is not known to within {100 * self._target:.3g}%, as {self._reason}."
         return (f"{fault} {advice} {remedy}",)
 
     def getResult(self) -> LowRankReliabilityResult:
         """The :class:`~otslra.LowRankReliabilityResult` of the latest fit, even after an interruption."""
-        survey = self._found()
-        estimate = survey.estimate(self._target)
-        return LowRankReliabilityResult(estimate, survey.state.result)
+        if (analysis := self._analysis) is not None:
+            estimate = analysis.estimate(self._target)
+            if self._latest is None or self._latest._estimate is not estimate:
+                self._latest = self._result(analysis, estimate)
+        result: LowRankReliabilityResult = self._found()
+        return result
+
+    def _result(self, analysis: Analysis, estimate: Estimate) -> LowRankReliabilityResult:
+        x, outputs = merged(self._ledgers)
+        y = np.column_stack([outputs[mode.model][:, mode.output] for mode in self._modes])
+        with one_blas_thread():
+            regions = find_regions(analysis)
+        fits, metamodels = (
+            [each.fit for each in analysis.margins],
+            [each.metamodel() for each in analysis.margins],
+        )
+        system = System([], None, self._modes, self._tree)
+        return LowRankReliabilityResult(estimate, fits, metamodels, system, (x, y), regions)
 
     def getProbabilityHistory(self) -> ot.Sample:
         """One row for each fit: the number of good runs, the estimate, and the ends of its 95% interval."""

@@ -13,7 +13,7 @@ from otslra.distributions._structure import independent_blocks, quantiles
 
 _INDEX = 3.5  # the reliability index that the first design is spread for
 _DEEPEST = 5.2  # that of a probability of 1e-7
-_REACH = 0.7  # how far beyond the index scouts go: a region there holds a tenth as much, or less
+_REACH = 0.7  # how far beyond the index these runs go: a region there holds a tenth as much, or less
 _TRIALS = 30  # random designs or points, of which the best is kept
 _TAIL_RUNS = 4  # that share the visits to all the tails
 
