@@ -44,11 +44,10 @@ class Sampler:
 
     def draw(self, size: int) -> tuple[FloatArray, FloatArray]:
         """Points, and the distribution's density over theirs. The seed comes from ``ot.RandomGenerator``."""
-        from scipy.stats import (
-            qmc,
-        )  # and not ``sobol_levels``: a seed must give the design that it always gave
+        from scipy.stats import qmc
 
         generator = np.random.default_rng(list(ot.RandomGenerator.IntegerGenerate(4, 2**31)))
+        # Not ``sobol_levels``: a seed must keep giving the design whose runs a user has already paid for.
         sequence = qmc.Sobol(len(self._densities), bits=40, seed=generator)
         levels = sequence.random_base2((size - 1).bit_length())[:size] + 2.0**-41
         levels, ratios = generator.permutation(levels), np.ones(size)
