@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from otslra._pickling import Kind, stored
 from otslra._utils._progress import Monitor
 from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import FloatArray, IntArray
@@ -63,9 +64,9 @@ class LowRankAlgorithm(FitSettings):
         """The most principal components through which the outputs may be fitted."""
         return int(setting("LowRankAlgorithm-MaximumComponentsNumber"))
 
-    def _observations(self, rows: IntArray, points: FloatArray) -> Observations:
-        """What is known of these rows, whose inputs are ``points``."""
-        return Observations(points, self._y[rows], self._weights[rows] / self._weights[rows].max())
+    def _observations(self, rows: IntArray, points: FloatArray) -> tuple[Observations, list[Finding]]:
+        """What is known of these rows, whose inputs are ``points``, and warnings of what was left out."""
+        return Observations(points, self._y[rows], self._weights[rows] / self._weights[rows].max()), []
 
     def run(self) -> None:
         """Fit the metamodel and cross-validate it.
@@ -84,11 +85,15 @@ class LowRankAlgorithm(FitSettings):
         kept = ~np.isnan(self._y[tried]).all(axis=1)
         with one_blas_thread():
             check_failures(self._y[tried], self._output_names, True, _checks.MINIMUM_RUNS)
-            observations = self._observations(tried[kept], points[kept])
+            observations, left_out = self._observations(tried[kept], points[kept])
             with self._monitor() as monitor:
                 fitted = self._fit_sets(observations, monitor)
             result = LowRankResult(self._record(tried[kept], fitted))
-            findings += self._named(fitted.warnings)
+            findings += left_out
+            findings += [
+                each._replace(cause=opening + each.cause)
+                for opening, each in self._by_output(fitted.warnings)
+            ]
             if diagnose:
                 design = Design(
                     points, self._weights[tried], self._distribution, self._columns, self._inferred
@@ -98,19 +103,19 @@ class LowRankAlgorithm(FitSettings):
                     (result._record, result._model, result._errors),
                 )
                 findings += review(*fit, table, self._warns_of_blind_spots)
+        notes = tuple(map("".join, self._by_output(fitted.notes)))
+        # Set in place, so that the result keeps the errors that the review has computed.
+        result._record = replace(result._record, findings=tuple(findings) if diagnose else None, notes=notes)
         self._result = result
         return list(map(str, findings))
 
-    def _named(self, remarks: tuple[tuple[int | None, Finding], ...]) -> list[Finding]:
-        """The learner's findings, each once, with the outputs that it concerns if there are several."""
-        outputs: dict[Finding, list[str]] = {}
-        for output, finding in remarks:
-            several = output is not None and len(self._output_names) > 1
-            outputs.setdefault(finding, []).extend([self._output_names[output or 0]] if several else [])
-        return [
-            finding._replace(cause=f"Output {listing(names, 5)}: {finding.cause}") if names else finding
-            for finding, names in outputs.items()
-        ]
+    def _by_output(self, remarks: tuple[tuple[int | None, Any], ...]) -> list[tuple[str, Any]]:
+        """Each of the learner's remarks once, after the names of its outputs if there are several."""
+        outputs: dict[Any, list[str]] = {remark: [] for _, remark in remarks}
+        for output, remark in remarks:
+            if output is not None and len(self._output_names) > 1:
+                outputs[remark].append(self._output_names[output])
+        return [(f"Output {listing(names, 5)}: " if names else "", each) for each, names in outputs.items()]
 
     def _record(self, rows: IntArray, fitted: Fitted) -> Record:
         y, weights = self._y[rows], self._weights[rows]
@@ -176,6 +181,7 @@ class LowRankAlgorithm(FitSettings):
                 f"inputSample has too few points for {self._folds} folds: {len(rows)}. "
                 "Give more runs, or call setFoldsNumber with fewer folds, or with 0."
             )
+        groups = size if observations.groups is None else int(observations.groups.max()) + 1
         principal = principal_components(measure(observations.y, weights), weights, maximum)
         runs = Runs(
             x=observations.x,
@@ -184,13 +190,14 @@ class LowRankAlgorithm(FitSettings):
             basis=None if self._basis is None else identifiable(self._basis, rows.x),
             shared_basis=principal is not None,
             maximum_rank=self._maximum_rank,
-            folds=min(self._folds, size),
+            folds=min(self._folds, groups),
             categorical=self._columns.categorical,
             names=self._input_names,
         )
         learner = self._make_learner(runs)
         shuffler = np.random.default_rng(list(ot.RandomGenerator.IntegerGenerate(2, 2**31)))
-        driver = Driver(learner, runs, split(shuffler.permutation(size), runs.folds), self._jobs, monitor)
+        folds = split(shuffler.permutation(groups), runs.folds, observations.groups)
+        driver = Driver(learner, runs, folds, self._jobs, monitor)
         fitted = (
             driver.fit_each(observations)
             if principal is None
@@ -206,23 +213,28 @@ class LowRankAlgorithm(FitSettings):
             raise RuntimeError("There is no result yet: call run() before getResult().")
         return self._result
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # OpenTURNS' own pickling would drop the Python attributes.
-        state = {key: value for key, value in vars(self).items() if key != "this"}
-        return _restore, (type(self), state, self.getName())
-
     def __deepcopy__(self, memo: dict[int, Any]) -> "LowRankAlgorithm":
         # Setters replace what they set and nothing is changed in place, so a copy can share it all.
         return copy.copy(self)
 
 
 def _restore(kind: type[LowRankAlgorithm], state: dict[str, Any], name: str) -> LowRankAlgorithm:
+    """An algorithm from its attributes. Pickles of the first two releases name this function."""
     algorithm = kind.__new__(kind)
     columns = Columns(state["_input_names"])  # for a pickle of the first release
     algorithm.__dict__.update({"_given_columns": columns, "_columns": columns, **state})
     algorithm._initialise_parent()
     algorithm.setName(name)
     return algorithm
+
+
+def stored_algorithm(kind: Kind) -> Kind:
+    """Class decorator: pickle the Python attributes, which OpenTURNS would drop, under the class's name."""
+
+    def state(self: LowRankAlgorithm) -> tuple[dict[str, Any], str]:
+        return {key: value for key, value in vars(self).items() if key != "this"}, self.getName()
+
+    return stored(kind.__name__, state, lambda own, parts: _restore(own, *parts))(kind)
 
 
 def _errors(y: FloatArray, held_out: FloatArray, weights: FloatArray) -> FloatArray:

@@ -4,7 +4,7 @@ from typing import Any
 
 import openturns as ot
 
-from otslra.algorithms._base import LowRankAlgorithm
+from otslra.algorithms._base import LowRankAlgorithm, stored_algorithm
 from otslra.algorithms._settings import MAXIMUM_RANK
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_boolean, as_choice, as_integer, as_real
@@ -15,6 +15,7 @@ from otslra.training._published_learner import PublishedLearner
 from otslra.training._runs import Runs
 
 
+@stored_algorithm
 class GreedyRankOneAlgorithm(LowRankAlgorithm):
     r"""Sparse low-rank approximation by successive rank-one corrections.
 
@@ -219,7 +220,7 @@ class GreedyRankOneAlgorithm(LowRankAlgorithm):
         Parameters
         ----------
         tolerance : float
-            A leave-one-out error, relative to the output's deviation. The default is 1e-12. As published,
-            it bounds the residual at the runs instead, and ends only the sweeps of a correction.
+            A leave-one-out error, relative to the output's standard deviation. The default is 1e-12. As
+            published, it bounds the residual at the runs instead, and ends only the sweeps of a correction.
         """
         self._tolerance = as_real(tolerance, "tolerance", 0.0, 1.0)

@@ -5,11 +5,23 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from otslra._pickling import stored
 from otslra._utils._types import FloatArray
 from otslra.arguments._samples import as_array, column_names, to_sample
 from otslra.regression._path import LassoPath, lasso_path
 
 
+def _state(self: "SparseLeastSquares") -> dict[str, Any]:
+    return {**vars(self), "_path": self._path and tuple(self._path)}
+
+
+def _build(kind: Any, state: dict[str, Any]) -> Any:
+    self = kind.__new__(kind)
+    vars(self).update(state, _path=state["_path"] and LassoPath(*state["_path"]))
+    return self
+
+
+@stored("SparseLeastSquares", _state, _build)
 class SparseLeastSquares:
     r"""Sparse linear regression: the Lasso's path, each of its sets refitted and scored by leave-one-out.
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from otslra._pickling import stored
+from otslra.algorithms._base import stored_algorithm
 from otslra.algorithms._greedy import GreedyRankOneAlgorithm
 from otslra.arguments._values import as_distribution, as_integer, as_real
 from otslra.bases._basis import Basis
@@ -13,9 +15,10 @@ from otslra.bases._function import FAMILIES, FunctionBasis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.distributions._structure import class_name, marginals
 from otslra.results._result import LowRankResult
-from otslra.results._tensor import LowRankTensor
+from otslra.results._tensor import LowRankTensor, _as_model, _from_model
 
 
+@stored_algorithm
 class TensorApproximationAlgorithm(GreedyRankOneAlgorithm):
     """The class that OpenTURNS had from 1.9 to 1.20, so that its scripts run once their import is changed.
 
@@ -41,9 +44,9 @@ class TensorApproximationAlgorithm(GreedyRankOneAlgorithm):
     ``getResiduals()`` and ``getRelativeErrors()``. Its tensors also have ``getDegrees()``, and their
     ``getCoefficients(term, 0)`` includes the term's weight.
 
-    Polynomials are orthonormal for the input's own law. Where the family has another measure, the removed
-    class composed it with an isoprobabilistic transformation; this one does not, so there is no composed
-    metamodel and the coefficients differ.
+    Polynomials are orthonormal for the input's own distribution. Where the family has another measure, the
+    removed class composed it with an isoprobabilistic transformation; this one does not, so there is no
+    composed metamodel and the coefficients differ.
 
     Examples
     --------
@@ -115,7 +118,7 @@ class TensorApproximationAlgorithm(GreedyRankOneAlgorithm):
         return self.getTolerance()
 
     def setMaximumResidualError(self, maximumResidualError: float) -> None:
-        """The same as ``setTolerance``: an error relative to the output's deviation, 1e-12 by default.
+        """The same as ``setTolerance``: a relative error, 1e-12 by default.
 
         Parameters
         ----------
@@ -125,20 +128,21 @@ class TensorApproximationAlgorithm(GreedyRankOneAlgorithm):
         self.setTolerance(maximumResidualError)
 
 
+@stored("TensorApproximationResult", lambda self: self._record, lambda kind, record: kind(record))
 class _Result(LowRankResult):
     """A result with the removed class's methods."""
 
     def _squared_errors(self) -> Any:
-        record = self._record
-        return ((np.array(self.getMetaModel()(record.x)) - record.y) ** 2).mean(axis=0)
+        runs = self._record.runs
+        return ((np.array(self.getMetaModel()(runs.x)) - runs.y) ** 2).mean(axis=0)
 
     def getResiduals(self) -> ot.Point:
         """Return each output's residual norm at the runs, divided by their number."""
-        return ot.Point(np.sqrt(self._squared_errors() / len(self._record.y)))
+        return ot.Point(np.sqrt(self._squared_errors() / len(self._record.runs.y)))
 
     def getRelativeErrors(self) -> ot.Point:
         """Return each output's mean squared residual at the runs over its variance; 0 for a constant."""
-        variance = (self._record.y - self._record.y[0]).var(axis=0, ddof=1)
+        variance = (self._record.runs.y - self._record.runs.y[0]).var(axis=0, ddof=1)
         return ot.Point(self._squared_errors() / np.where(variance > 0.0, variance, np.inf))
 
     def getTensor(self, marginalIndex: int = 0) -> LowRankTensor:
@@ -151,13 +155,11 @@ class _Result(LowRankResult):
         """
         return _Tensor(*self._tensor(marginalIndex))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Result, (self._record,)
-
     def __deepcopy__(self, memo: dict[int, Any]) -> LowRankResult:
         return _Result(self._record)
 
 
+@stored("TensorApproximationTensor", _as_model, _from_model)
 class _Tensor(LowRankTensor):
     """The removed class's view: the function is the plain sum of all the terms' products."""
 

@@ -25,6 +25,8 @@ class FitSettings(RunControls, ot.MetaModelAlgorithm):
     """Reads and holds the runs, their distribution and the settings of a fit."""
 
     _MAXIMUM_RANK_KEY = "GreedyRankOneAlgorithm-DefaultMaximumRank"
+    _row_labels: list[str] | None = None  # old pickles lack these two
+    _drops_failures = False
 
     def __init__(
         self,
@@ -36,6 +38,7 @@ class FitSettings(RunControls, ot.MetaModelAlgorithm):
     ):
         drop = as_boolean(dropFailedRuns, "dropFailedRuns")
         self._x, self._y, self._given_columns = _checks.read_samples(inputSample, outputSample)
+        self._row_labels, self._drops_failures = _checks.row_labels(inputSample), drop
         self._column_names = column_names(inputSample)
         self._output_names = _checks.output_names(outputSample, self._y.shape[1])
         check_failures(self._y, self._output_names, drop, _checks.MINIMUM_RUNS)
@@ -85,7 +88,7 @@ class FitSettings(RunControls, ot.MetaModelAlgorithm):
         Parameters
         ----------
         distribution : :class:`openturns.Distribution`
-            With one marginal per input. An input that has labels needs a discrete law on their codes.
+            With one marginal per input. An input that has labels needs a discrete one on their codes.
         """
         self._adopt(as_distribution(distribution, "distribution", self._x.shape[1]), self._given_columns)
         self._inferred = False
@@ -103,6 +106,7 @@ class FitSettings(RunControls, ot.MetaModelAlgorithm):
         weights : sequence of float
             One per run. Only ratios matter, and a weight of 0 leaves its run out.
         """
+        _checks.check_row_labels(self._row_labels, weights, "weights")
         self._weights = _checks.read_weights(weights, len(self._x))
 
     def getMaximumRank(self) -> int:

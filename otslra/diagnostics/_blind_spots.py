@@ -12,10 +12,12 @@ from otslra._utils._types import FloatArray
 from otslra.arguments._finding import Finding
 from otslra.arguments._messages import counted, listing
 from otslra.arguments._tables import Columns
+from otslra.diagnostics._cells import aliased_effects, empty_cells
 from otslra.diagnostics._gatherings import leaning
 from otslra.distributions._draws import repeatable_sample
 from otslra.distributions._regions import CHANCE, SMALLEST, Region, emptiest_region
-from otslra.distributions._structure import marginals
+from otslra.distributions._rows import chain_correlations, effective_size, find_groups, leading_rows
+from otslra.distributions._structure import independent_blocks, marginals
 
 _REFERENCE = 2**15  # numbers in the sample that stands for the distribution: probabilities to about 0.01
 _FEW_LEVELS = 7  # as many fix a polynomial of degree 6, and can miss a bump or a wave altogether
@@ -39,12 +41,33 @@ class Design:
             self.distribution, int(np.clip(_REFERENCE // self.x.shape[1], 2048, 8192))
         )
         continuous = np.array([not each.isDiscrete() for each in marginals(self.distribution)])
-        found = list(self._never_varied_together(reference))
+        discrete = np.flatnonzero(~continuous).tolist()
+        found = list(self._chain() if self.inferred else ()) or list(self._never_varied_together(reference))
         found = found or list(self._few_levels(reference))
-        found = found or list(self._levels_never_run(reference, np.flatnonzero(~continuous).tolist()))
-        if regions and not found and (region := emptiest_region(self.x, reference, continuous, self.weights)):
-            found.append(self._lacking(region))
+        found = found or list(self._levels_never_run(reference, discrete))
+        alone = [block[0] for block in independent_blocks(self.distribution) if len(block) == 1]
+        found += aliased_effects(self.x, alone, self.columns.names)
+        if regions and not found:
+            found += empty_cells(self.x, reference, discrete, self.columns)
+        if regions and not found:
+            groups = find_groups(self.x) if continuous.any() else np.arange(len(self.x))
+            points, weights = self.x[leading_rows(groups)], np.bincount(groups, self.weights).astype(float)
+            if region := emptiest_region(points, reference, continuous, weights):
+                found.append(self._lacking(region, len(points)))
         return found
+
+    def _chain(self) -> Iterator[Finding]:
+        correlations = chain_correlations(self.x[leading_rows(find_groups(self.x))])
+        if correlations.any():
+            k, worth = int(np.argmax(correlations)), counted(effective_size(self.x), "independent draw")
+            yield Finding(
+                "chain",
+                "The rows are not a random sample: each lies near the one before, as in a Markov chain or an "
+                f"optimiser's history (autocorrelation {correlations[k]:.2f} in {self.columns.names[k]}). "
+                f"The {len(self.x)} rows are worth about {worth}, so the distribution inferred from them may "
+                "be far off, and the moments and indices with it.",
+                "Give the inputs' distribution, or take the rows far apart in a longer chain.",
+            )
 
     def _never_varied_together(self, reference: FloatArray) -> Iterator[Finding]:
         size, dimension = self.x.shape
@@ -111,9 +134,9 @@ class Design:
                 "Add runs at each such level.",
             )
 
-    def _lacking(self, region: Region) -> Finding:
+    def _lacking(self, region: Region, size: int) -> Finding:
         source = "the distribution that was inferred" if self.inferred else "their distribution"
-        held = "has no run" if region.runs == 0 else f"has only {region.runs} of the {len(self.x)} runs"
+        held = "has no run" if region.runs == 0 else f"has only {region.runs} of the {size} runs"
         remedy = (
             "Give the inputs' distribution, or add runs there."
             if self.inferred

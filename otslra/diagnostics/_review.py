@@ -9,7 +9,7 @@ from otslra.arguments._settings import setting
 from otslra.diagnostics._blind_spots import Design
 from otslra.diagnostics._failures import failure_regions
 from otslra.diagnostics._spread import spread_caution
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.statistics._errors import Errors
 
@@ -21,7 +21,7 @@ _MINOR = 0.5  # an input whose extrapolation error is below this share of the la
 
 def review(
     record: Record,
-    model: Metamodel,
+    model: Model,
     errors: Errors,
     tried: tuple[Design, BoolArray] | None = None,
     blind_spots: bool = True,
@@ -34,8 +34,8 @@ def review(
     from otslra.diagnostics._suspects import odd_runs  # it imports scipy.linalg, which is slow
 
     design, failed = tried or (
-        Design(record.x, record.weights, record.distribution, record.inputs, record.inferred),
-        np.isnan(record.y),
+        Design(record.runs.x, record.runs.weights, record.distribution, record.runs.columns, record.inferred),
+        np.isnan(record.runs.y),
     )
     findings = [
         *(design.blind_spots(setting("LowRankAlgorithm-CheckDistribution")) if blind_spots else ()),
@@ -75,7 +75,8 @@ def _extrapolation(record: Record, errors: Errors) -> Finding | None:
     sizes = np.nan_to_num(beyond[:, unsure] / spread[unsure], nan=np.inf).max(axis=1)
     inputs = [k for k in np.argsort(-sizes) if sizes[k] >= _MINOR * sizes.max()]
     ranges = (
-        f"{record.input_names[k]} ({record.x[:, k].min():.4g} to {record.x[:, k].max():.4g})" for k in inputs
+        f"{record.input_names[k]} ({record.runs.x[:, k].min():.4g} to {record.runs.x[:, k].max():.4g})"
+        for k in inputs
     )
     return Finding(
         "extrapolation",

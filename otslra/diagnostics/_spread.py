@@ -8,7 +8,7 @@ from otslra._utils._types import FloatArray
 from otslra.arguments._finding import Finding
 from otslra.arguments._messages import listing
 from otslra.distributions._draws import repeatable_sample
-from otslra.model._model import Metamodel
+from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.training._outputs import measure
 
@@ -17,7 +17,7 @@ _MOST_OUTPUTS = 40
 _POINTS, _NUMBERS = 8192, 2**22
 
 
-def spread_caution(record: Record, model: Metamodel, deviations: FloatArray | None = None) -> Finding | None:
+def spread_caution(record: Record, model: Model, deviations: FloatArray | None = None) -> Finding | None:
     """A warning if the metamodel's standard ``deviations`` are far from those of the runs.
 
     Without them a sample stands for the distribution: those of a dependent block may take seconds.
@@ -28,16 +28,16 @@ def spread_caution(record: Record, model: Metamodel, deviations: FloatArray | No
     outputs = np.unique(np.linspace(0, len(deviations) - 1, _MOST_OUTPUTS).astype(int))
     far = []
     for i in outputs.tolist():
-        rows = np.isfinite(record.y[:, i])
-        own = measure(record.y[rows, i, None], record.weights[rows] / record.weights.max()).deviations[0]
+        rows = np.isfinite(record.runs.y[:, i])
+        own = record.posterior.run_std[i]
         tolerance = max(_TOLERANCE, np.sqrt(2 / rows.sum()))
         if own > 0 and not abs(deviations[i] / own - 1) <= tolerance:
             far.append((abs(np.log(max(deviations[i] / own, 1e-300))), i, own, rows, tolerance))
     if not far:
         return None
     _, i, own, rows, tolerance = max(far, key=lambda each: each[:2])
-    at_runs = model.marginal([i])(record.x[rows])
-    fitted = measure(at_runs, record.weights[rows] / record.weights.max()).deviations[0]
+    at_runs = model.marginal([i])(record.runs.x[rows])
+    fitted = measure(at_runs, record.runs.weights[rows] / record.runs.weights.max()).deviations[0]
     if abs(deviations[i] - fitted) > abs(fitted - own):
         cause = (
             "The inferred distribution does not reproduce the runs' own spread: it may miss a constraint or "

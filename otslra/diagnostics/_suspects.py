@@ -17,7 +17,8 @@ from otslra.arguments._finding import Finding
 from otslra.arguments._messages import counted, rows_named
 from otslra.diagnostics._gatherings import in_a_box, in_a_corner
 from otslra.diagnostics._kriging import Kriging
-from otslra.model._model import Metamodel
+from otslra.distributions._rows import find_groups, leading_rows
+from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.tensor._canonical import Kind
 from otslra.training._outputs import measure, power_of_two
@@ -45,21 +46,21 @@ class _Output(NamedTuple):
     odd: IntArray  # the runs that stand out, the oddest first
 
 
-def suspect_rows(record: Record, model: Metamodel) -> list[int]:
+def suspect_rows(record: Record, model: Model) -> list[int]:
     """The user's rows that the other runs contradict, in some output."""
     return [row for each in odd_runs(record, model) if each.kind == "suspect_runs" for row in each.rows]
 
 
-def odd_runs(record: Record, model: Metamodel) -> list[Finding]:
+def odd_runs(record: Record, model: Model) -> list[Finding]:
     """At most one warning of suspect runs, and one of a regime or a plateau."""
     suspects: set[int] = set()
     regimes: list[Finding] = []
     with one_blas_thread(), np.errstate(all="ignore"):
-        u = _coordinates(record.x, record.inputs.categorical)
+        u = _coordinates(record.runs.x, record.runs.columns.categorical)
         outputs = sorted(_outputs_with_odd_runs(record, model, u), key=_oddness, reverse=True)
         for output in outputs[:_MOST_OUTPUTS]:
             wrong, regime = _judge(record, output, u[output.rows])
-            suspects.update(record.user_rows[output.rows[wrong]].tolist())
+            suspects.update(record.runs.rows[output.rows[wrong]].tolist())
             regimes += regime
     if not (rows := tuple(sorted(suspects))):
         return regimes[:1]
@@ -88,23 +89,21 @@ def _coordinates(x: FloatArray, categorical: tuple[int, ...]) -> FloatArray:
     return np.column_stack(columns)
 
 
-def _outputs_with_odd_runs(record: Record, model: Metamodel, u: FloatArray) -> Iterator[_Output]:
-    residuals = record.y - (model(record.x) if record.held_out is None else record.held_out)
+def _outputs_with_odd_runs(record: Record, model: Model, u: FloatArray) -> Iterator[_Output]:
+    residuals = record.runs.y - (model(record.runs.x) if record.held_out is None else record.held_out)
     # With no folds, the metamodel may pass through a wrong run. A kriging's leave-one-out errors show it.
     by_kriging = record.held_out is None and len(u) <= _TRUSTED_RUNS and residuals.shape[1] <= _MOST_OUTPUTS
     # A sparse model that meets every run to rounding has far too few coefficients to hide a wrong one.
-    sparse = not any(each.tensor.waves or Kind.REMAINDER in each.tensor.kinds for each in record.components)
+    sparse = not any(terms.waves or Kind.REMAINDER in terms.kinds for _, terms in model.components)
     # Where a curve is all but flat, a blip that would not show on its graph is no sign of a wrong run.
-    least = (
-        0.0 if record.mixing is None else _VISIBLE * np.median(measure(record.y, record.weights).deviations)
-    )
-    for i, (values, misses) in enumerate(zip(record.y.T, residuals.T, strict=True)):
+    least = _VISIBLE * np.median(record.posterior.run_std) if model.map.is_mixed else 0.0
+    for i, (values, misses) in enumerate(zip(record.runs.y.T, residuals.T, strict=True)):
         rows = np.flatnonzero(np.isfinite(values))
         unit = power_of_two(np.median(np.abs(values[rows])) or np.abs(values[rows]).max())
         y, own, weights = (
             values[rows] / unit,
             misses[rows] / unit,
-            record.weights[rows] / record.weights[rows].mean(),
+            record.runs.weights[rows] / record.runs.weights[rows].mean(),
         )
         if by_kriging and np.ptp(y) and not (sparse and np.abs(own).max() < _ROUNDING * np.ptp(y)):
             own = np.abs(y).max() * Kriging(u[rows], y / np.abs(y).max(), weights).leave_one_out()[0]
@@ -132,37 +131,47 @@ def _standing_out(y: FloatArray, residuals: FloatArray) -> IntArray:
 def _judge(record: Record, output: _Output, u: FloatArray) -> tuple[BoolArray, list[Finding]]:
     """Which of the output's runs are suspect, and the regimes that explain others."""
     y, odd = output.y, output.odd
-    misses, sure = _misses(u, y, output.weights, odd)
+    apart = _beyond_a_gap(y, int(_MOST * len(y)), 1.0)
+    if apart[odd].any() and len(y) - len(more := np.union1d(odd, np.flatnonzero(apart))) >= _FEWEST:
+        odd = more  # the runs of a regime that the metamodel foresaw would mislead the kriging
+    misses, sure, surrounded = _misses(u, y, output.weights, odd)
     if sure.any() and (np.all(y > 0) or np.all(y < 0)):  # a steep output may be plain as a logarithm
-        sure &= _misses(u, np.log(np.abs(y)), output.weights, odd)[1]
-    absurd = _beyond_a_gap(y, len(odd), _ABSURD)
-    wrong = np.zeros(len(y), bool)
-    unforeseen = np.abs(output.residuals[odd]) > np.abs(misses) / 4  # by the metamodel too
-    wrong[odd] = unforeseen & (sure | absurd[odd])
-    if not wrong.any():
+        _, in_log, surrounded_in_log = _misses(u, np.log(np.abs(y)), output.weights, odd)
+        sure, surrounded = sure & in_log, surrounded & surrounded_in_log
+    absurd, residuals = _beyond_a_gap(y, len(odd), _ABSURD), np.abs(output.residuals[odd])
+    wrong, departing = np.zeros((2, len(y)), bool)
+    unforeseen = residuals > np.abs(misses) / 4  # by the metamodel too
+    wrong[odd] = unforeseen & ((sure & surrounded) | absurd[odd])
+    wrong |= absurd & np.isin(y, y[wrong])
+    # Where the other runs only extrapolate, a run cannot be called wrong, but it can start a regime.
+    departing[odd] = wrong[odd] | (unforeseen & sure & (residuals > y.std()))
+    if not departing.any():
         return wrong, []
     # Fill values and overflows may well gather, in the region where a solver fails.
     _, value, counts = np.unique(y, return_inverse=True, return_counts=True)
     certain = (absurd & (counts[value] > 1)) | _beyond_a_gap(y, len(odd), _NO_REGIME)
-    mostly_flat = counts.max() > len(y) / 2  # then every run that is off the plateau departs from the rest
-    signed = y - np.median(y) if mostly_flat else np.bincount(odd, misses, len(y))
-    x, regimes = record.x[output.rows], []
+    extreme = np.abs(y - np.median(y)) > _ODD * np.median(np.abs(y - np.median(y)))  # all, beside a plateau
+    signed = np.where(extreme, y - np.median(y), np.bincount(odd, misses, len(y)))
+    groups, regimes = find_groups(record.runs.x[output.rows]), []  # copies of one run are no regime
+    x = record.runs.x[output.rows[leading_rows(groups)]]
     for side in (signed, -signed):
-        while (doubtful := wrong & ~certain & (side > 0)).any():
-            # The runs that are missed about as much, though not so surely, are of the same kind.
-            alike = ~certain & (side > (0.0 if mostly_flat else side[doubtful].min() / 2))
-            found = in_a_box(x, alike, record.inputs) or in_a_corner(x, alike, record.inputs)
-            if not found or not (doubtful & found.inside).any() or np.sum(alike & found.inside) < 2:
+        while (doubtful := departing & ~certain & (side > 0)).any():
+            # Extreme values, and runs that are missed about as much if not so surely, are of the same kind.
+            alike = ~certain & (side > np.where(extreme, 0.0, side[doubtful].min() / 2))
+            marked = np.bincount(groups, alike) > 0
+            found = in_a_box(x, marked, record.runs.columns) or in_a_corner(x, marked, record.runs.columns)
+            if not found or np.sum(marked & found.inside) < 2 or not (doubtful & found.inside[groups]).any():
                 break
-            regimes.append(_regime(record, output, alike & found.inside, found.where))
-            wrong &= ~(doubtful & found.inside)
-            side = np.where(found.inside, 0.0, side)
+            inside = found.inside[groups]
+            regimes.append(_regime(record, output, alike & inside, found.where))
+            wrong &= ~(doubtful & inside)
+            side = np.where(inside, 0.0, side)
     return wrong, regimes
 
 
 def _regime(record: Record, output: _Output, members: BoolArray, where: str) -> Finding:
-    name, values = record.output_names[output.position], record.y[output.rows, output.position]
-    rows = tuple(record.user_rows[output.rows[members]].tolist())
+    name, values = record.output_names[output.position], record.runs.y[output.rows, output.position]
+    rows = tuple(record.runs.rows[output.rows[members]].tolist())
     levels, counts = np.unique(values, return_counts=True)
     together = f"{counted(len(rows), 'run')} that lie together, where {where}"
     kind = "plateau" if counts.max() > _MOST * len(values) else "regime"
@@ -182,17 +191,19 @@ def _regime(record: Record, output: _Output, members: BoolArray, where: str) -> 
     return Finding(kind, f"{cause} The metamodel is least accurate there.", remedy, rows)
 
 
-def _misses(u: FloatArray, y: FloatArray, weights: FloatArray, odd: IntArray) -> tuple[FloatArray, BoolArray]:
-    """The ``odd`` runs less what the others predict, and whether the others were sure of that."""
+def _misses(
+    u: FloatArray, y: FloatArray, weights: FloatArray, odd: IntArray
+) -> tuple[FloatArray, BoolArray, BoolArray]:
+    """The ``odd`` runs less what the others predict, whether that is far, and whether others are near."""
     others = np.setdiff1d(np.arange(len(y)), odd)
     others = np.sort(np.random.default_rng(0).permutation(others)[:_TRUSTED_RUNS])
     if not np.ptp(y[others]):  # a model that is mostly constant
-        return np.full(len(odd), np.inf), np.zeros(len(odd), bool)
+        return np.full(len(odd), np.inf), np.zeros(len(odd), bool), np.zeros(len(odd), bool)
     kriging = Kriging(u[others], y[others], weights[others])
     (mean, std), (residuals, usual) = kriging.predict(u[odd], weights[odd]), kriging.leave_one_out()
     inflation = max(float(np.sqrt(np.mean((residuals / usual) ** 2))), 1.0)
     sure = np.abs(y[odd] - mean) > np.maximum(_CONTRADICTION * inflation * std, _VISIBLE * y[others].std())
-    return y[odd] - mean, sure & (std < _REMOTE * np.quantile(usual, 0.9))
+    return y[odd] - mean, sure, std < _REMOTE * np.quantile(usual, 0.9)
 
 
 def _beyond_a_gap(y: FloatArray, most: int, ranges: float) -> BoolArray:

@@ -11,7 +11,7 @@ from otslra._utils._types import BoolArray, FloatArray
 from otslra.distributions._draws import levels_in
 from otslra.distributions._structure import linked_sets
 
-_CHANCE = 0.007  # that each of the tests links columns that are independent: about 2% in all
+_CHANCE = 0.007  # that each of the tests links columns that are independent: about 3% in all
 _TIGHT = 0.7  # outliers may feign a weaker partial correlation between values, though not between ranks
 _FEWEST_RUNS = 8
 _COMMON_LEVELS = 8  # of a category: those that are tested
@@ -20,8 +20,9 @@ _COMMON_LEVELS = 8  # of a category: those that are tested
 def dependent_blocks(x: FloatArray, categorical: Collection[int] = ()) -> list[tuple[int, ...]]:
     """The sets of two or more columns that are linked, directly or not.
 
-    Links come from the correlation of ranks, from a pattern of degree 2 or of levels, from a correlation
-    given all the other columns, which shows constraints, and from many weak correlations together.
+    Links come from the correlation of ranks, from a pattern of degree 2 or of levels, from levels that only
+    occur together, from a correlation given all the other columns, which shows constraints, and from many
+    weak correlations together.
     """
     varying = np.flatnonzero(np.ptp(x, axis=0) > 0)
     size, dimension = len(x), len(varying)
@@ -35,6 +36,7 @@ def dependent_blocks(x: FloatArray, categorical: Collection[int] = ()) -> list[t
     strength = np.where(np.outer(untied, untied), fisher, cautious)
     linked = strength > _threshold(pairs)
     linked |= _patterns(x, ranks, [k in categorical for k in varying])
+    linked |= _shared_levels(x)
     linked |= _constraints(x, _TIGHT)
     linked[np.ix_(untied, untied)] |= _constraints(ranks[:, untied], 0.0)
     # Then the strongest links, until those that are left could be chance.
@@ -88,6 +90,29 @@ def _patterns(x: FloatArray, ranks: FloatArray, categorical: list[bool]) -> Bool
     i, j = np.nonzero(between & (strength > _threshold(between.sum() / 2)))
     linked = np.zeros((x.shape[1],) * 2, dtype=bool)
     linked[owner[i], owner[j]] = True
+    return linked
+
+
+def _shared_levels(x: FloatArray) -> BoolArray:
+    """The columns in which a level occurs with one level of the other only, more often than by chance."""
+    size, linked = len(x), np.zeros((x.shape[1],) * 2, dtype=bool)
+    owners, indicators = [], []
+    for k, column in enumerate(x.T):
+        levels, counts = np.unique(column, return_counts=True)
+        common = levels[np.argsort(-counts, kind="stable")[: min(np.sum(counts > 2), 2 * _COMMON_LEVELS)]]
+        owners += [k] * len(common)
+        indicators += [column == level for level in common]
+    if len(set(owners)) < 2:
+        return linked
+    owner, table = np.array(owners), np.array(indicators, dtype=float)
+    counts, between = table.sum(axis=1), owner[:, None] != owner
+    i, j = np.nonzero(between & (table @ table.T == counts[:, None]))
+    # Fisher's exact test: the log of the chance that all the rows of level i fall among those of level j.
+    log_gamma = scipy.special.gammaln
+    chance = log_gamma(counts[j] + 1) - log_gamma(counts[j] - counts[i] + 1)
+    chance -= log_gamma(size + 1) - log_gamma(size - counts[i] + 1)
+    clear = chance < np.log(2 * _CHANCE / between.sum())
+    linked[owner[i[clear]], owner[j[clear]]] = True
     return linked
 
 

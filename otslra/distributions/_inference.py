@@ -10,16 +10,17 @@ import scipy
 
 from otslra._utils._types import BoolArray, FloatArray
 from otslra.arguments._samples import to_sample
+from otslra.distributions._combinations import combinations_copula, combined_columns
 from otslra.distributions._dependence import dependent_blocks
 from otslra.distributions._draws import levels_in, repeatable_sample
 from otslra.distributions._regions import emptiest_region
+from otslra.distributions._rows import FEW_LEVELS, independent_rows
 from otslra.distributions._structure import finite_law, on_points
 
-FEW_LEVELS = 12
 _MOST_BINS = 32
 _LOGARITHM_COST = 2.0  # the log-likelihood that a logarithmic family must gain: it has no value at 0
 _UNBOUNDED_COST = 1.0  # and an unbounded one, whose tails no run supports
-_CLOUD = 4096  # points that stand for a block's law
+_CLOUD = 4096  # points that stand for a block's distribution
 _LARGEST_SHAPE = 8  # inputs: a few hundred runs cannot show the shape of a larger block
 _THIN = 0.5  # the runs' variance along a direction, in standard units, below which it may be a constraint
 _LOOSE = 1.2  # times that variance: a copula that gives more has lost the constraint
@@ -27,25 +28,26 @@ _BLUR = 0.5  # of the spread of a run's neighbours
 
 
 def infer_distribution(x: FloatArray, categorical: Collection[int] = ()) -> ot.Distribution:
-    """A law that could have produced the rows of ``x``, with a dependence only where it is clear."""
+    """A distribution that could have produced the rows of ``x``, with a dependence only where it is clear."""
     laws = [_infer_marginal(column, k in categorical) for k, column in enumerate(x.T)]
-    blocks = dependent_blocks(np.unique(x, axis=0) if _replicated(x, laws) else x, categorical)
-    copulas = []
+    draws = x[independent_rows(x, categorical)]  # copies of a run are no evidence of a pattern
+    blocks, copulas = dependent_blocks(draws, categorical), []
     for block in map(list, blocks):
-        unordered = any(k in categorical and len(np.unique(x[:, k])) > 2 for k in block)
-        own, copula = _infer_block(x[:, block], [laws[k] for k in block], unordered)
+        own = [laws[k] for k in block]
+        if (combined := combined_columns(draws[:, block])).any():
+            own = [
+                _infer_marginal(x[:, k], True) if c else laws[k] for k, c in zip(block, combined, strict=True)
+            ]
+            copula = combinations_copula(x[:, block], combined)
+        else:
+            unordered = any(k in categorical and len(np.unique(x[:, k])) > 2 for k in block)
+            own, copula = _infer_block(x[:, block], own, unordered)
         copulas.append(copula)
         for k, law in zip(block, own, strict=True):
             laws[k] = law
     joint = ot.JointDistribution(laws, *([_joined(copulas, blocks, len(laws))] if blocks else []))
     joint.setDescription([f"X{k}" for k in range(len(laws))])
     return ot.Distribution(joint)
-
-
-def _replicated(x: FloatArray, laws: list[ot.Distribution]) -> bool:
-    """Whether equal rows are copies of one run, which are no evidence of a pattern, and not draws."""
-    possible = np.sum([np.log(len(np.unique(column))) for column in x.T])
-    return any(law.isContinuous() for law in laws) or possible > 2 * np.log(len(x))
 
 
 def _joined(copulas: list[ot.Distribution], blocks: list[tuple[int, ...]], dimension: int) -> ot.Distribution:
@@ -83,7 +85,7 @@ def _infer_marginal(column: FloatArray, categorical: bool = False) -> ot.Distrib
 
 
 def _fits(law: ot.Distribution, column: FloatArray) -> bool:
-    """Whether a law has the sorted column's shape and spread, and tails only where the column has them."""
+    """Whether a distribution has the sorted column's shape and spread, and no tail that it lacks."""
     size, levels = len(column), on_points(law.computeCDF, column)
     distance = np.abs(levels - (np.arange(size) + 0.5) / size).max()
     beyond = 0.0 if isinstance(law, ot.Uniform | ot.LogUniform) else levels[0] + 1 - levels[-1]
@@ -137,7 +139,7 @@ def _infer_block(
 
 
 def _misses_shape(x: FloatArray, drawn: FloatArray, continuous: BoolArray) -> bool:
-    """Whether a law leaves the runs a hole, or gives their ranks other moments of degree 2."""
+    """Whether a distribution leaves the runs a hole, or gives their ranks other moments of degree 2."""
     if emptiest_region(x, drawn, continuous) is not None:
         return True
     products = []

@@ -12,6 +12,7 @@ import scipy
 
 from otslra._utils._types import FloatArray
 from otslra.distributions._bernstein import bernstein_points, is_bernstein
+from otslra.distributions._combinations import is_mixture_copula, mixture_scores
 from otslra.distributions._draws import Cells, levels_in
 from otslra.distributions._normal_mixture import normal_mixture
 from otslra.distributions._quantiles import REACH, quantile_function
@@ -87,6 +88,8 @@ def _copula_map(block: ot.Distribution) -> _Map | None:
     if class_name(copula) == "NormalCopula":
         root = np.linalg.cholesky(np.array(concrete(copula).getShapeMatrix()))
         return lambda z: z @ root.T
+    if is_mixture_copula(copula) and not block.isContinuous():
+        return mixture_scores(copula, NormalSpace)
     if class_name(copula) == "StudentCopula":
         return partial(_student_scores, concrete(copula))
     if class_name(block) == "JointDistribution" and copula.isCopula() and class_name(copula) != "SklarCopula":

@@ -1,7 +1,8 @@
-"""Finds a region where a law puts much probability and the runs are absent, or nearly.
+"""Finds a region where a distribution puts much probability and the runs are absent, or nearly.
 
-The law is known by a large sample. A region counts only if a random design of as many runs would hardly ever
-leave it so empty, allowing for all the regions that could have been picked. Runs in excess never count.
+The distribution is known by a large sample. A region counts only if a random design of as many runs would
+hardly ever leave it so empty, allowing for all the regions that could have been picked. Runs in excess never
+count.
 """
 
 from __future__ import annotations
@@ -98,7 +99,7 @@ def _ends(
 
 
 def _draws(values: FloatArray, shares: FloatArray, continuous: bool) -> tuple[FloatArray, FloatArray]:
-    """Runs that share a value which no law would repeat, as replicates and grids do, are one draw."""
+    """Runs that share the value of a continuous input, as replicates and grids do, are one draw."""
     if not continuous:
         return values, shares
     distinct, inverse = np.unique(values, return_inverse=True)

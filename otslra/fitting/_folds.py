@@ -5,12 +5,32 @@ import numpy as np
 from otslra._utils._types import FloatArray, IntArray
 
 
-def split(order: IntArray, count: int) -> list[tuple[IntArray, IntArray]]:
-    """Deal the rows, taken in the shuffled ``order``, into ``count`` pairs (training, held out)."""
+def split(order: IntArray, count: int, groups: IntArray | None = None) -> list[tuple[IntArray, IntArray]]:
+    """Deal the rows, taken in the shuffled ``order``, into ``count`` pairs (training, held out).
+
+    With a label for each row in ``groups``, ``order`` is that of the labels, and each group is dealt whole.
+    """
     fold = np.empty(len(order), dtype=np.int64)
     fold[order] = np.arange(len(order)) % max(count, 1)
-    rows = np.arange(len(order), dtype=np.int64)
-    return [(rows[fold != k], rows[fold == k]) for k in range(count)]
+    fold = fold if groups is None else fold[groups]
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(count)]
+
+
+def leave_group_out(
+    inverse: FloatArray, alpha: FloatArray, groups: IntArray | None
+) -> tuple[FloatArray, FloatArray]:
+    """Each run less its prediction from the other groups, and the variance of that difference.
+
+    ``inverse`` is that of the runs' covariance, and ``alpha`` is ``inverse @ y``. With no ``groups`` these
+    are the leave-one-out formulas (Rasmussen and Williams, equation 5.12).
+    """
+    variances = 1 / inverse.diagonal()
+    residuals = alpha * variances
+    for label in () if groups is None else np.flatnonzero(np.bincount(groups) > 1):
+        rows = np.flatnonzero(groups == label)
+        covariance = np.linalg.inv(inverse[np.ix_(rows, rows)])
+        residuals[rows], variances[rows] = covariance @ alpha[rows], covariance.diagonal()
+    return residuals, variances
 
 
 def relative_error(y: FloatArray, predicted: FloatArray, weights: FloatArray) -> float:

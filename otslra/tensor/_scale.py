@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from otslra._pickling import stored
 from otslra._utils._types import FloatArray
 
 _Map = Callable[[FloatArray], FloatArray]
@@ -40,6 +41,7 @@ LINKS = {
 }
 
 
+@stored("Scale")
 @dataclass(frozen=True)
 class Scale:
     """Unless ``kind`` is the identity, ``origin`` bounds the output: from below if ``unit`` is positive."""

@@ -8,7 +8,7 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import FloatArray
-from otslra.arguments._messages import listing
+from otslra.arguments._messages import listing, rows_named
 from otslra.arguments._samples import as_array, column_names
 from otslra.arguments._tables import Columns, read_inputs
 from otslra.arguments._tables import chosen as _chosen
@@ -49,15 +49,39 @@ def read_samples(input_sample: Any, output_sample: Any) -> tuple[FloatArray, Flo
 
 
 def _check_row_labels(input_sample: Any, output_sample: Any) -> None:
-    """Rows are paired by position, which is wrong for two frames whose labels say otherwise."""
-    a, b = getattr(input_sample, "index", None), getattr(output_sample, "index", None)
-    if a is None or b is None or not (hasattr(a, "equals") and hasattr(b, "equals")):
+    check_row_labels(row_labels(input_sample), output_sample, "outputSample")
+
+
+def row_labels(sample: Any) -> list[str] | None:
+    """The labels of the rows of a pandas frame or series, as text. Other samples have none."""
+    index: Any = getattr(sample, "index", None)
+    return list(map(str, index)) if hasattr(index, "equals") else None
+
+
+def check_row_labels(labels: list[str] | None, sample: Any, name: str) -> None:
+    """Refuse a sample whose rows would be paired by position with inputs that bear other ``labels``.
+
+    Labels that only count the rows from 0 may be those of a frame that was made from an array. They say
+    nothing, unless the other frame has the same ones in another order.
+    """
+    own = row_labels(sample)
+    if labels is None or own is None or own == labels or len(own) != len(labels):
         return
-    if not a.equals(b) and set(a) == set(b):
-        raise ValueError(
-            "inputSample and outputSample have the same row labels in different orders. Align them with "
-            "Y.loc[X.index], or pass Y.to_numpy() if the rows do match by position."
+    if set(own) == set(labels):
+        cause = "have the same row labels in different orders"
+    else:
+        shared, counting = set(own) & set(labels), list(map(str, range(len(own))))
+        moved = [row for row, pair in enumerate(zip(labels, own, strict=True)) if pair[0] != pair[1]]
+        if counting in (own, labels) or not any(own[row] in shared for row in moved):
+            return
+        cause = (
+            f"have different row labels in {rows_named(moved)}, first {labels[moved[0]]} against "
+            f"{own[moved[0]]}, as when each has lost other rows"
         )
+    raise ValueError(
+        f"inputSample and {name} {cause}. Keep the same rows in both, in the same order, as with "
+        "Y.loc[X.index], or pass Y.to_numpy() if the rows do match by position."
+    )
 
 
 def check_dimension(distribution: ot.Distribution, x: FloatArray) -> None:
@@ -73,19 +97,19 @@ def check_dimension(distribution: ot.Distribution, x: FloatArray) -> None:
 
 
 def columns_under(columns: Columns, distribution: ot.Distribution) -> Columns:
-    """The columns with the labels that the distribution rules out. Labels need a law on their codes."""
+    """The columns with the labels that the distribution rules out. Labels need one on their codes."""
     categorical, unused = [], set()
     for k in columns.categorical:
         law, labels = distribution.getMarginal(k), columns.labels.get(k, ())
         if not labels or (labels == ("False", "True") and not law.isDiscrete()):
-            categorical += [k] if law.isDiscrete() else []  # a continuous law gives numbers an order
+            categorical += [k] if law.isDiscrete() else []  # a continuous one gives numbers an order
             continue
         masses = on_points(law.computePDF, np.arange(float(len(labels)))) if law.isDiscrete() else np.zeros(1)
         if not np.isclose(masses.sum(), 1.0):
             codes = listing(f"{code} for {label!r}" for code, label in enumerate(labels))
             raise ValueError(
-                f"distribution must give {columns.names[k]}, which holds labels, a discrete law on their "
-                f"codes ({codes}), not {law}. To declare a label that has no run, use a pandas Categorical."
+                f"distribution must give {columns.names[k]}, which holds labels, a discrete distribution on "
+                f"their codes ({codes}), not {law}. A pandas Categorical can declare a label with no run."
             )
         categorical.append(k)
         unused |= {(k, int(code)) for code in np.flatnonzero(masses == 0)}
@@ -122,7 +146,7 @@ def read_weights(weights: Any, size: int) -> FloatArray:
     values = array[:, 0]
     if values.min() < 0:
         raise ValueError(
-            f"weights must not be negative, as they are in rows {listing(np.flatnonzero(values < 0))}. "
+            f"weights must not be negative, as they are in {rows_named(np.flatnonzero(values < 0))}. "
             "Give a run the weight 0 to leave it out."
         )
     if np.count_nonzero(values) < MINIMUM_RUNS:
@@ -198,7 +222,7 @@ def build_basis(
 
 
 def _same_law(a: ot.Distribution, b: ot.Distribution) -> bool:
-    """Compare values, since one law has many spellings."""
+    """Compare values, since one distribution has many spellings."""
     if a == b:
         return True
     levels = np.array([0.03, 0.21, 0.47, 0.74, 0.96])

@@ -10,6 +10,7 @@ from otslra._utils._types import BoolArray, FloatArray
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
+from otslra.distributions._rows import find_groups
 from otslra.distributions._structure import marginals, support
 from otslra.fitting._observations import Observations, row_keys
 
@@ -31,7 +32,7 @@ class Runs:
     names: tuple[str, ...] = ()  # the inputs', for messages
 
     def polynomials(self, degree: int) -> ProductBasis:
-        """Each input's polynomials, up to ``degree`` or as far as its law and its distinct values allow.
+        """Each input's polynomials, up to ``degree`` or as far as its distribution and its runs allow.
 
         A categorical input gets all its contrasts, whatever the degree.
         """
@@ -77,18 +78,21 @@ def reachable(x: FloatArray, laws: list[ot.Distribution], basis: ProductBasis | 
 
 
 def distinct_runs(rows: Observations, distribution: ot.Distribution) -> Observations:
-    """Merge the rows of each point into one run, so that none is fitted while its copy is held out.
+    """Merge the rows of each point into one run, and group the runs that lie very near each other.
 
-    Repeats that a discrete distribution is likely to draw stay apart: new points will repeat them too,
-    so the folds are honest with them, and without them a few atoms would leave nothing to validate on.
+    No run is then fitted while its copy is held out. Repeats that a discrete distribution is likely to draw
+    stay apart: new points will repeat them too, so the folds are honest with them, and without them a few
+    atoms would leave nothing to validate on.
     """
-    x = rows.x
+    x, laws = rows.x, marginals(distribution)
     _, first, inverse = np.unique(row_keys(x), return_index=True, return_inverse=True)
-    leader = first[inverse]
-    if len(first) < len(x):
-        laws = marginals(distribution)
-        if all(law.isDiscrete() for law in laws):
-            mass = np.prod([np.ravel(law.computePDF(x[first][:, [k]])) for k, law in enumerate(laws)], axis=0)
-            leader = np.where(len(x) * mass[inverse] >= _PLAUSIBLE_COUNT, np.arange(len(x)), leader)
-    run = np.unique(leader, return_inverse=True)[1]
-    return replace(rows, weights=rows.weights / rows.weights.max()).merged(run)
+    leader, discrete = first[inverse], all(law.isDiscrete() for law in laws)
+    if discrete and len(first) < len(x):
+        mass = np.prod([np.ravel(law.computePDF(x[first][:, [k]])) for k, law in enumerate(laws)], axis=0)
+        leader = np.where(len(x) * mass[inverse] >= _PLAUSIBLE_COUNT, np.arange(len(x)), leader)
+    runs = replace(rows, weights=rows.weights / rows.weights.max()).merged(
+        np.unique(leader, return_inverse=True)[1]
+    )
+    if discrete or (groups := find_groups(runs.x)).max() == len(runs) - 1:
+        return runs
+    return replace(runs, groups=groups)

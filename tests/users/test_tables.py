@@ -92,7 +92,7 @@ def test_labels_with_a_distribution(algorithm, fit):
         result.getMetaModel()(frame.assign(material="wood"))
     with pytest.warns(otslra.OtslraWarning, match="no run with material = 'wood'"):
         fit(frame, model(table()), law(finite_law(np.arange(4.0), np.array([0.33, 0.33, 0.33, 0.01]))), 1)
-    with pytest.raises(ValueError, match=r"discrete law on their codes \(0 for 'steel'"):
+    with pytest.raises(ValueError, match=r"discrete distribution on their codes \(0 for 'steel'"):
         algorithm(frame, model(table()), law(ot.Uniform(0, 3)))
 
 
