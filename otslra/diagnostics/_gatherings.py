@@ -16,6 +16,7 @@ from otslra.distributions._draws import levels_in
 _CHANCE = 0.02  # that runs marked at random are said to lie together, for each kind of region
 _CUTS = 16  # places where a box may end along an input
 _MOST_CONDITIONS = 3
+_BESIDE = 0.1  # the share of the other runs that are nearest to a region, whose true shape is no box
 
 
 class Gathering(NamedTuple):
@@ -23,6 +24,18 @@ class Gathering(NamedTuple):
 
     inside: BoolArray  # for each run
     where: str
+    inputs: list[int]  # those that bound it
+
+
+def lying_together(x: FloatArray, marked: BoolArray, columns: Columns) -> Gathering | None:
+    """A box or a corner where two or more marked runs gather, with the runs just beside it; or None."""
+    found = in_a_box(x, marked, columns) or in_a_corner(x, marked, columns)
+    if not found or np.sum(members := marked & found.inside) < 2:
+        return None
+    ranks = levels_in(x, x)[:, found.inputs]
+    distances = scipy.spatial.KDTree(ranks[members]).query(ranks)[0]
+    beside = distances <= np.quantile(distances[~members], _BESIDE)
+    return found._replace(inside=found.inside | beside)
 
 
 def leaning(names: list[str], signs: FloatArray) -> str:
@@ -51,7 +64,9 @@ def in_a_corner(x: FloatArray, marked: BoolArray, columns: Columns) -> Gathering
     last = np.argmax(np.where(hits * size > runs * count, _surprise(size, count, runs, hits), 0.0))
     named = np.flatnonzero(np.abs(shift) >= np.abs(shift).max() / 2)
     return Gathering(
-        heights >= heights[order[last]], leaning([columns.names[k] for k in named], shift[named])
+        heights >= heights[order[last]],
+        leaning([columns.names[k] for k in named], shift[named]),
+        named.tolist(),
     )
 
 
@@ -99,7 +114,9 @@ def in_a_box(x: FloatArray, marked: BoolArray, columns: Columns) -> Gathering | 
         if gain - cost > best:
             best, found = (
                 gain - cost,
-                Gathering(inside, " and ".join(conditions[j] for j in sorted(conditions))),
+                Gathering(
+                    inside, " and ".join(conditions[j] for j in sorted(conditions)), sorted(conditions)
+                ),
             )
         cost += paid
     return found

@@ -15,7 +15,7 @@ from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import BoolArray, FloatArray, IntArray
 from otslra.arguments._finding import Finding
 from otslra.arguments._messages import counted, rows_named
-from otslra.diagnostics._gatherings import in_a_box, in_a_corner
+from otslra.diagnostics._gatherings import lying_together
 from otslra.diagnostics._kriging import Kriging
 from otslra.distributions._rows import find_groups, leading_rows
 from otslra.model._model import Model
@@ -158,9 +158,8 @@ def _judge(record: Record, output: _Output, u: FloatArray) -> tuple[BoolArray, l
         while (doubtful := departing & ~certain & (side > 0)).any():
             # Extreme values, and runs that are missed about as much if not so surely, are of the same kind.
             alike = ~certain & (side > np.where(extreme, 0.0, side[doubtful].min() / 2))
-            marked = np.bincount(groups, alike) > 0
-            found = in_a_box(x, marked, record.runs.columns) or in_a_corner(x, marked, record.runs.columns)
-            if not found or np.sum(marked & found.inside) < 2 or not (doubtful & found.inside[groups]).any():
+            found = lying_together(x, np.bincount(groups, alike) > 0, record.runs.columns)
+            if not found or not (doubtful & found.inside[groups]).any():
                 break
             inside = found.inside[groups]
             regimes.append(_regime(record, output, alike & inside, found.where))

@@ -55,7 +55,8 @@ def test_runs_that_lie_together_are_a_regime_and_a_lone_one_is_suspect():
     regime, y = (x[:, 1] > 0.75) & (x[:, 3] < 0.2), x[:, 0] + x[:, 2]
     lone = int(np.argmin(np.abs(x - 0.45).max(axis=1)))
     message, result = fitted(x, y + 5 * regime + 5 * (np.arange(150) == lone))
-    assert "second regime" in message and "where X1 >= 0.7" in message and "Keep these runs" in message
+    assert "second regime" in message and "Keep these runs" in message
+    assert f"where X1 >= {x[regime, 1].min():.4g} and X3 <= {x[regime, 3].max():.4g}" in message
     assert list(result.getSuspectRuns()) == [lone]
 
 
