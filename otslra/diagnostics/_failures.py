@@ -54,7 +54,7 @@ def failure_regions(
         # If most runs lack some output, as curves that stop early do, look at those that lack the most.
         lost = counts > np.median(counts) if counts.max() > np.median(counts) else counts > 0
         if found := in_a_box(x, lost, columns):
-            inside, where = found
+            inside, where, _ = found
             which = "" if len(outputs) == failed.shape[1] else f" for {_spans(outputs, names)}"
             yield Finding(
                 "failure_region",
