@@ -72,8 +72,8 @@ class TensorApproximationAlgorithm(GreedyRankOneAlgorithm):
         nk: Any,
         maxRank: int = 1,
     ):
-        laws = marginals(as_distribution(distribution, "distribution"))
-        super().__init__(inputSample, outputSample, distribution, _bases(functionFactory, nk, laws))
+        distributions = marginals(as_distribution(distribution, "distribution"))
+        super().__init__(inputSample, outputSample, distribution, _bases(functionFactory, nk, distributions))
         self.setRank(as_integer(maxRank, "maxRank", 1))
         self.setFoldsNumber(0)
         self.setMaximumIterationNumber(100)
@@ -185,7 +185,7 @@ class _Tensor(LowRankTensor):
         return coefficients if group else coefficients * float(self._tensor.weights[term])
 
 
-def _bases(factory: Any, sizes: Any, laws: list[ot.Distribution]) -> list[Basis]:
+def _bases(factory: Any, sizes: Any, distributions: list[ot.Distribution]) -> list[Basis]:
     if not hasattr(factory, "getFunctionFamilyCollection"):
         raise TypeError(
             f"functionFactory must be an ot.OrthogonalProductFunctionFactory, not a {type(factory).__name__}."
@@ -194,27 +194,27 @@ def _bases(factory: Any, sizes: Any, laws: list[ot.Distribution]) -> list[Basis]
         raise TypeError(f"nk must be a list with one size per input, not a {type(sizes).__name__}.")
     # OpenTURNS 1.25 cannot hand the families themselves to Python, but it prints their classes.
     families = re.findall(r"UniVariateFunctionFamily implementation=class=(\w+)", repr(factory))
-    if not len(families) == len(sizes) == len(laws):
+    if not len(families) == len(sizes) == len(distributions):
         raise ValueError(
-            f"functionFactory has {len(families)} families and nk {len(sizes)} sizes for the {len(laws)} "
-            "inputs of distribution: give one of each per input."
+            f"functionFactory has {len(families)} families and nk {len(sizes)} sizes for the "
+            f"{len(distributions)} inputs of distribution: give one of each per input."
         )
     measures = marginals(factory.getMeasure())
     return [
-        _basis(families[k], measures[k], as_integer(sizes[k], f"nk[{k}]", 1), law)
-        for k, law in enumerate(laws)
+        _basis(families[k], measures[k], as_integer(sizes[k], f"nk[{k}]", 1), marginal)
+        for k, marginal in enumerate(distributions)
     ]
 
 
-def _basis(family: str, measure: ot.Distribution, size: int, law: ot.Distribution) -> Basis:
+def _basis(family: str, measure: ot.Distribution, size: int, marginal: ot.Distribution) -> Basis:
     if family in FAMILIES:
         return FunctionBasis(getattr(ot, family)(), size)
-    if class_name(measure) == class_name(law):
+    if class_name(measure) == class_name(marginal):
         # The family's polynomials are in x itself, where otslra might prefer log x or asinh x.
         try:
-            basis = polynomial_basis(law, size - 1, "identity")
+            basis = polynomial_basis(marginal, size - 1, "identity")
         except ValueError:
             basis = None
         if basis is not None and basis.getSize() == size:
             return basis
-    return polynomial_basis(law, size - 1)
+    return polynomial_basis(marginal, size - 1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import openturns as ot
 
-from otslra._utils._types import FloatArray
+from otslra._utils._types import FloatArray, IntArray
 from otslra.arguments._finding import Finding
 from otslra.arguments._messages import counted, listing
 from otslra.arguments._tables import Columns
@@ -19,7 +19,7 @@ from otslra.distributions._regions import CHANCE, SMALLEST, Region, emptiest_reg
 from otslra.distributions._rows import chain_correlations, effective_size, find_groups, leading_rows
 from otslra.distributions._structure import independent_blocks, marginals
 
-_REFERENCE = 2**15  # numbers in the sample that stands for the distribution: probabilities to about 0.01
+_REFERENCE = 2048  # points that stand for the distribution: probabilities to about 0.01
 _FEW_LEVELS = 7  # as many fix a polynomial of degree 6, and can miss a bump or a wave altogether
 _NEXT = "Add runs that fill the space: result.computeNextPoints(size) proposes some."
 _UNSEEN = "which the cross-validation error does not measure"
@@ -37,12 +37,13 @@ class Design:
 
     def blind_spots(self, regions: bool = True) -> list[Finding]:
         """One warning for each. A design of few levels leaves gaps, which are not listed again."""
-        reference = repeatable_sample(
-            self.distribution, int(np.clip(_REFERENCE // self.x.shape[1], 2048, 8192))
-        )
+        reference = repeatable_sample(self.distribution, _REFERENCE)
+        groups = find_groups(self.x)
         continuous = np.array([not each.isDiscrete() for each in marginals(self.distribution)])
         discrete = np.flatnonzero(~continuous).tolist()
-        found = list(self._chain() if self.inferred else ()) or list(self._never_varied_together(reference))
+        found = list(self._chain(groups) if self.inferred else ()) or list(
+            self._never_varied_together(reference)
+        )
         found = found or list(self._few_levels(reference))
         found = found or list(self._levels_never_run(reference, discrete))
         alone = [block[0] for block in independent_blocks(self.distribution) if len(block) == 1]
@@ -50,14 +51,14 @@ class Design:
         if regions and not found:
             found += empty_cells(self.x, reference, discrete, self.columns)
         if regions and not found:
-            groups = find_groups(self.x) if continuous.any() else np.arange(len(self.x))
+            groups = groups if continuous.any() else np.arange(len(self.x))
             points, weights = self.x[leading_rows(groups)], np.bincount(groups, self.weights).astype(float)
             if region := emptiest_region(points, reference, continuous, weights):
                 found.append(self._lacking(region, len(points)))
         return found
 
-    def _chain(self) -> Iterator[Finding]:
-        correlations = chain_correlations(self.x[leading_rows(find_groups(self.x))])
+    def _chain(self, groups: IntArray) -> Iterator[Finding]:
+        correlations = chain_correlations(self.x, groups)
         if correlations.any():
             k, worth = int(np.argmax(correlations)), counted(effective_size(self.x), "independent draw")
             yield Finding(

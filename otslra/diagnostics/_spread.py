@@ -14,7 +14,7 @@ from otslra.training._outputs import measure
 
 _TOLERANCE = 0.15  # or two standard errors of a normal sample's standard deviation, if that is more
 _MOST_OUTPUTS = 40
-_POINTS, _NUMBERS = 8192, 2**22
+_POINTS, _NUMBERS = 4096, 2**22
 
 
 def spread_caution(record: Record, model: Model, deviations: FloatArray | None = None) -> Finding | None:

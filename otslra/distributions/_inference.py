@@ -29,24 +29,27 @@ _BLUR = 0.5  # of the spread of a run's neighbours
 
 def infer_distribution(x: FloatArray, categorical: Collection[int] = ()) -> ot.Distribution:
     """A distribution that could have produced the rows of ``x``, with a dependence only where it is clear."""
-    laws = [_infer_marginal(column, k in categorical) for k, column in enumerate(x.T)]
+    distributions = [_infer_marginal(column, k in categorical) for k, column in enumerate(x.T)]
     draws = x[independent_rows(x, categorical)]  # copies of a run are no evidence of a pattern
     blocks, copulas = dependent_blocks(draws, categorical), []
     for block in map(list, blocks):
-        own = [laws[k] for k in block]
+        own = [distributions[k] for k in block]
         if (combined := combined_columns(draws[:, block])).any():
             own = [
-                _infer_marginal(x[:, k], True) if c else laws[k] for k, c in zip(block, combined, strict=True)
+                _infer_marginal(x[:, k], True) if c else distributions[k]
+                for k, c in zip(block, combined, strict=True)
             ]
             copula = combinations_copula(x[:, block], combined)
         else:
             unordered = any(k in categorical and len(np.unique(x[:, k])) > 2 for k in block)
             own, copula = _infer_block(x[:, block], own, unordered)
         copulas.append(copula)
-        for k, law in zip(block, own, strict=True):
-            laws[k] = law
-    joint = ot.JointDistribution(laws, *([_joined(copulas, blocks, len(laws))] if blocks else []))
-    joint.setDescription([f"X{k}" for k in range(len(laws))])
+        for k, marginal in zip(block, own, strict=True):
+            distributions[k] = marginal
+    joint = ot.JointDistribution(
+        distributions, *([_joined(copulas, blocks, len(distributions))] if blocks else [])
+    )
+    joint.setDescription([f"X{k}" for k in range(len(distributions))])
     return ot.Distribution(joint)
 
 
@@ -84,14 +87,14 @@ def _infer_marginal(column: FloatArray, categorical: bool = False) -> ot.Distrib
     return ot.Distribution(best) if _fits(best, column) else _histogram(column)
 
 
-def _fits(law: ot.Distribution, column: FloatArray) -> bool:
+def _fits(marginal: ot.Distribution, column: FloatArray) -> bool:
     """Whether a distribution has the sorted column's shape and spread, and no tail that it lacks."""
-    size, levels = len(column), on_points(law.computeCDF, column)
+    size, levels = len(column), on_points(marginal.computeCDF, column)
     distance = np.abs(levels - (np.arange(size) + 0.5) / size).max()
-    beyond = 0.0 if isinstance(law, ot.Uniform | ot.LogUniform) else levels[0] + 1 - levels[-1]
+    beyond = 0.0 if isinstance(marginal, ot.Uniform | ot.LogUniform) else levels[0] + 1 - levels[-1]
     scaled = (column - column.mean()) / column.std()
     error = np.sqrt((np.mean(scaled**4) - 1) / (4 * size))  # relative, of a standard deviation
-    spread = abs(np.log(law.getStandardDeviation()[0] / column.std(ddof=1)))
+    spread = abs(np.log(marginal.getStandardDeviation()[0] / column.std(ddof=1)))
     # Each test is at about the 2% level. The first is Kolmogorov's.
     return bool(distance * np.sqrt(size) < 1.5 and beyond * size < 6 and spread < 2.3 * error)
 
@@ -111,31 +114,31 @@ def _histogram(column: FloatArray) -> ot.Distribution:
 
 
 def _infer_block(
-    x: FloatArray, laws: list[ot.Distribution], unordered: bool
+    x: FloatArray, distributions: list[ot.Distribution], unordered: bool
 ) -> tuple[list[ot.Distribution], ot.Distribution]:
     """The marginals and the copula: a normal one if it reproduces the runs, or else their own, smoothed."""
-    copula = _normal_copula(x, laws)
+    copula = _normal_copula(x, distributions)
     size, dimension = x.shape
     if size < 4 * dimension:
-        return laws, copula
-    drawn = repeatable_sample(ot.JointDistribution(laws, copula), _CLOUD)
-    continuous = np.array([law.isContinuous() for law in laws])
+        return distributions, copula
+    drawn = repeatable_sample(ot.JointDistribution(distributions, copula), _CLOUD)
+    continuous = np.array([marginal.isContinuous() for marginal in distributions])
     variances, directions = np.linalg.eigh(np.corrcoef(x.T))
     given = np.var(drawn / drawn.std(axis=0) @ directions[:, 0])
     constrained = variances[0] < _THIN and given > _LOOSE * variances[0] + 1e-4
     if not constrained and (
         dimension > _LARGEST_SHAPE or not (unordered or _misses_shape(x, drawn, continuous))
     ):
-        return laws, copula
+        return distributions, copula
     generator = np.random.default_rng(0)
     cloud = _smoothed(x, continuous, generator)
     # A constraint holds only if each marginal is the cloud's own.
-    laws = [
-        _histogram(own) if law.isContinuous() else law
-        for own, law in zip(np.vstack([cloud, x]).T, laws, strict=True)
+    distributions = [
+        _histogram(own) if marginal.isContinuous() else marginal
+        for own, marginal in zip(np.vstack([cloud, x]).T, distributions, strict=True)
     ]
     ranks = np.lexsort((generator.random(cloud.T.shape), cloud.T)).argsort(axis=1).T
-    return laws, ot.EmpiricalBernsteinCopula(to_sample((ranks + 0.5) / len(cloud)), len(cloud))
+    return distributions, ot.EmpiricalBernsteinCopula(to_sample((ranks + 0.5) / len(cloud)), len(cloud))
 
 
 def _misses_shape(x: FloatArray, drawn: FloatArray, continuous: BoolArray) -> bool:
@@ -153,14 +156,14 @@ def _misses_shape(x: FloatArray, drawn: FloatArray, continuous: BoolArray) -> bo
     return bool(np.max(gaps / errors) > -scipy.special.ndtri(0.025 / len(gaps)))
 
 
-def _normal_copula(x: FloatArray, laws: list[ot.Distribution]) -> ot.Distribution:
-    scores, kept = np.empty_like(x), np.ones(len(laws))
-    for k, law in enumerate(laws):
-        upper = on_points(law.computeCDF, x[:, k])
-        if law.isContinuous():
+def _normal_copula(x: FloatArray, distributions: list[ot.Distribution]) -> ot.Distribution:
+    scores, kept = np.empty_like(x), np.ones(len(distributions))
+    for k, marginal in enumerate(distributions):
+        upper = on_points(marginal.computeCDF, x[:, k])
+        if marginal.isContinuous():
             scores[:, k] = scipy.special.ndtri(np.clip(upper, 0.1 / len(x), 1 - 0.1 / len(x)))
         else:  # a level has the mean of its scores, which shrinks correlations by what is lost
-            mass = on_points(law.computePDF, x[:, k])
+            mass = on_points(marginal.computePDF, x[:, k])
             ends = np.exp(-(scipy.special.ndtri(np.clip([upper - mass, upper], 0, 1)) ** 2) / 2)
             scores[:, k] = (ends[0] - ends[1]) / mass / np.sqrt(2 * np.pi)
             kept[k] = scores[:, k].std()
@@ -168,7 +171,7 @@ def _normal_copula(x: FloatArray, laws: list[ot.Distribution]) -> ot.Distributio
     np.fill_diagonal(matrix, 1.0)
     values, vectors = np.linalg.eigh(matrix)
     # With hardly more runs than inputs, thin directions are chance.
-    floor = 1e-6 if len(x) >= 2 * len(laws) else 0.05
+    floor = 1e-6 if len(x) >= 2 * len(distributions) else 0.05
     matrix = (vectors * np.maximum(values, floor)) @ vectors.T
     matrix = (matrix + matrix.T) / (2 * np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))
     np.fill_diagonal(matrix, 1.0)

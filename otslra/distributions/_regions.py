@@ -74,15 +74,17 @@ def _evenly_spaced(x: FloatArray) -> bool:
 
 
 def _ends(
-    runs: FloatArray, law: FloatArray, shares: FloatArray, trials: float
+    runs: FloatArray, drawn: FloatArray, shares: FloatArray, trials: float
 ) -> tuple[float, float, float, int] | None:
     """The bounds beyond which runs lack along one direction, with the probability and the runs there."""
-    order, law, size = np.argsort(runs), np.sort(law), len(runs)
+    order, drawn, size = np.argsort(runs), np.sort(drawn), len(runs)
     runs, shares = runs[order], shares[order]
     depths = np.unique(np.minimum(2 ** np.arange(size.bit_length()) - 1, (size - 1) // 2))
     lows, highs, far = runs[depths], runs[size - 1 - depths], np.full(len(depths), np.inf)
     low, high = np.concatenate([lows, -far, lows]), np.concatenate([far, highs, highs])
-    probability = 1 - (np.searchsorted(law, high, "right") - np.searchsorted(law, low, "left")) / len(law)
+    probability = 1 - (np.searchsorted(drawn, high, "right") - np.searchsorted(drawn, low, "left")) / len(
+        drawn
+    )
     first, last = np.searchsorted(runs, low, "left"), np.searchsorted(runs, high, "right")
     count, cumulated = size - (last - first), np.append(0.0, np.cumsum(shares))
     share = np.maximum(count / size, 1 - (cumulated[last] - cumulated[first]))
@@ -114,13 +116,13 @@ def _count(u: FloatArray, inputs: list[int], continuous: BoolArray) -> int:
 def _along_inputs(
     x: FloatArray, reference: FloatArray, continuous: BoolArray, shares: FloatArray
 ) -> Iterator[Region]:
-    for k, (column, law) in enumerate(zip(x.T, reference.T, strict=True)):
+    for k, (column, drawn) in enumerate(zip(x.T, reference.T, strict=True)):
         values, own = _draws(column, shares, continuous[k])
-        if ends := _ends(values, law, own, x.shape[1]):
+        if ends := _ends(values, drawn, own, x.shape[1]):
             count = int(np.sum((column < ends[0]) | (column > ends[1])))
             yield Region("outside", (k,), np.array([ends[:2]]), ends[2], count)
         if continuous[k] and len(values) > 1:
-            gaps = np.diff(np.searchsorted(np.sort(law), values)) / len(law)
+            gaps = np.diff(np.searchsorted(np.sort(drawn), values)) / len(drawn)
             j = int(np.argmax(gaps))
             if _too_empty(gaps[j], len(values), len(values) * x.shape[1]):
                 yield Region("box", (k,), values[None, j : j + 2], float(gaps[j]), 0)
@@ -151,9 +153,9 @@ def _along_diagonals(
     for chosen, signs in directions:
         columns, vector = list(chosen), np.array(signs)
         trials = min(math.comb(dimension, len(columns)) * 2 ** len(columns) * (len(columns) - 1), 10**300)
-        runs, law = ((each[:, columns] @ vector).round(9) for each in (u, v))
+        runs, drawn = ((each[:, columns] @ vector).round(9) for each in (u, v))
         draws, own_shares = _draws(runs, shares, bool(continuous[columns].any()))
-        if ends := _ends(draws, law, own_shares, float(trials)):
+        if ends := _ends(draws, drawn, own_shares, float(trials)):
             low, high, probability, _ = ends
             count = int(np.sum((runs < low) | (runs > high)))
             kind = "slant" if np.isfinite([low, high]).all() else "corner"
@@ -190,12 +192,12 @@ def _boxes(u: FloatArray, v: FloatArray, reference: FloatArray, continuous: Bool
     empty, trials = (counts == 0) & (owner[:, None] < owner) & seen & seen[:, None], counts.size / 2
     if not empty.any() or not _too_empty(1.0, len(u), trials):
         return
-    law, rows = inside(v), np.flatnonzero(empty.any(axis=1))
-    masses = np.where(empty[rows], law[:, rows].T @ law / len(v), 0.0)
+    drawn, rows = inside(v), np.flatnonzero(empty.any(axis=1))
+    masses = np.where(empty[rows], drawn[:, rows].T @ drawn / len(v), 0.0)
     row, column = np.unravel_index(np.argmax(masses), masses.shape)
     sides = (rows[row], column)
     if _too_empty(float(masses[row, column]), _count(u, [owner[side] for side in sides], continuous), trials):
-        values = [reference[law[:, side] > 0, owner[side]] for side in sides]
+        values = [reference[drawn[:, side] > 0, owner[side]] for side in sides]
         bounds = np.array([[each.min(), each.max()] for each in values])
         levels = _SIDES[[side % len(_SIDES) for side in sides]]
         bounds = np.where(levels == [0, 1], [-np.inf, np.inf], bounds)

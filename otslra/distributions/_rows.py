@@ -15,7 +15,7 @@ _FALSE_GROUPS = 0.2  # the share of the groups that may be chance, with one inpu
 _LARGEST_GROUP = 32  # points, or those of a central finite difference if they are more
 _PROBES = 64  # rows that show how far apart points usually are
 _LAG = 5  # rows: by then a chain has moved further than in one step, and a sorted table has not
-_CLEAR = 4.5  # standard errors
+_CLEAR, _CLEAR_WITH_REJECTIONS = 4.5, 2.5  # standard errors
 _LEAST_CORRELATION = 0.4  # between successive rows: a low-discrepancy sequence stays below it
 
 
@@ -68,22 +68,28 @@ def _clusters(points: FloatArray) -> IntArray:
     ]  # clusters may cluster in turn, as steps with twins do
 
 
-def chain_correlations(x: FloatArray) -> FloatArray:
+def chain_correlations(x: FloatArray, groups: IntArray) -> FloatArray:
     """The rank correlation of successive rows in each column that moves as a random walk; 0 in the others.
 
     A walk goes up as well as down, and further in several steps than in one. A sorted table does not: a
-    column then rises, or scatters about a trend. A grid returns to its earlier values.
+    column then rises, or scatters about a trend. A grid returns to its earlier values. Each of the ``groups``
+    counts once. If they are stays of uneven length, as rejected moves make, less evidence is needed.
     """
+    stays = np.bincount(groups)
+    rejections = np.all(np.diff(groups) >= 0) and stays.min() == 1 and np.mean(stays > 1) > 0.2
+    x, clear = x[leading_rows(groups)], _CLEAR_WITH_REJECTIONS if rejections else _CLEAR
     correlations, ranks = np.zeros(x.shape[1]), levels_in(x, x)
-    for k, column in enumerate(ranks.T):
-        moves = column[np.append(True, np.diff(column) != 0)]
+    variances = np.maximum(ranks.var(axis=0), 1e-300)
+    successive = 1 - np.sum(np.diff(ranks, axis=0) ** 2, axis=0) / (2 * len(x) * variances)
+    for k in np.flatnonzero(successive > _LEAST_CORRELATION):
+        moves = ranks[np.append(True, np.diff(ranks[:, k]) != 0), k]
         if len(moves) < 4 * _LAG or len(np.unique(moves)) < len(moves) / 2:
             continue
         steps = np.diff(moves)
         near, far = np.mean(steps**2), np.mean((moves[_LAG:] - moves[:-_LAG]) ** 2)
-        wanders = abs(np.mean(np.sign(steps))) < 0.5 and far > near * np.exp(_CLEAR * np.sqrt(2 / len(moves)))
+        wanders = abs(np.mean(np.sign(steps))) < 0.5 and far > near * np.exp(clear * np.sqrt(2 / len(moves)))
         if wanders and 1 - near / (2 * moves.var()) > _LEAST_CORRELATION:
-            correlations[k] = 1 - np.mean(np.diff(column) ** 2) / (2 * column.var())
+            correlations[k] = successive[k]
     return correlations
 
 
@@ -93,9 +99,9 @@ def independent_rows(x: FloatArray, categorical: Collection[int] = ()) -> IntArr
     discrete = (levels <= min(FEW_LEVELS, len(x) // 2)) | np.isin(np.arange(len(levels)), list(categorical))
     if discrete.all() and np.log(levels).sum() <= 2 * np.log(len(x)):
         return np.arange(len(x))  # so few combinations of levels that independent draws repeat them
-    rows = leading_rows(find_groups(x))
+    rows = leading_rows(groups := find_groups(x))
     # The number of draws that an autoregression of order 1 is worth.
-    correlation = chain_correlations(x[rows]).max()
+    correlation = chain_correlations(x, groups).max()
     count = max(round(len(rows) * (1 - correlation) / (1 + correlation)), min(len(rows), 2))
     return rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
 

@@ -100,16 +100,20 @@ def columns_under(columns: Columns, distribution: ot.Distribution) -> Columns:
     """The columns with the labels that the distribution rules out. Labels need one on their codes."""
     categorical, unused = [], set()
     for k in columns.categorical:
-        law, labels = distribution.getMarginal(k), columns.labels.get(k, ())
-        if not labels or (labels == ("False", "True") and not law.isDiscrete()):
-            categorical += [k] if law.isDiscrete() else []  # a continuous one gives numbers an order
+        marginal, labels = distribution.getMarginal(k), columns.labels.get(k, ())
+        if not labels or (labels == ("False", "True") and not marginal.isDiscrete()):
+            categorical += [k] if marginal.isDiscrete() else []  # a continuous one gives numbers an order
             continue
-        masses = on_points(law.computePDF, np.arange(float(len(labels)))) if law.isDiscrete() else np.zeros(1)
+        masses = (
+            on_points(marginal.computePDF, np.arange(float(len(labels))))
+            if marginal.isDiscrete()
+            else np.zeros(1)
+        )
         if not np.isclose(masses.sum(), 1.0):
             codes = listing(f"{code} for {label!r}" for code, label in enumerate(labels))
             raise ValueError(
                 f"distribution must give {columns.names[k]}, which holds labels, a discrete distribution on "
-                f"their codes ({codes}), not {law}. A pandas Categorical can declare a label with no run."
+                f"their codes ({codes}), not {marginal}. A pandas Categorical can add a label with no run."
             )
         categorical.append(k)
         unused |= {(k, int(code)) for code in np.flatnonzero(masses == 0)}
@@ -205,28 +209,28 @@ def build_basis(
     """The user's basis, which must be orthonormal for the distribution: the statistics rest on that."""
     if basis is None:
         return None
-    laws = marginals(distribution)
+    distributions = marginals(distribution)
     if isinstance(basis, tuple):
-        return default_bases(laws, basis, categorical)
+        return default_bases(distributions, basis, categorical)
     bases = []
     for given, group in zip(basis._bases, basis._groups, strict=True):
-        law = laws[group[0]] if len(group) == 1 else distribution.getMarginal(list(group))
-        bases.append(each := given._adapted(law))
-        if not _same_law(each.getMeasure(), law):
+        marginal = distributions[group[0]] if len(group) == 1 else distribution.getMarginal(list(group))
+        bases.append(each := given._adapted(marginal))
+        if not _same_distribution(each.getMeasure(), marginal):
             raise ValueError(
                 f"basis is orthonormal for {each.getMeasure()} in {listing(names[k] for k in group)}, where "
-                f"the distribution is {law}. Build each basis from distribution.getMarginal(i), in the "
+                f"the distribution is {marginal}. Build each basis from distribution.getMarginal(i), in the "
                 "order of the inputs."
             )
     return ProductBasis(bases, basis._groups)
 
 
-def _same_law(a: ot.Distribution, b: ot.Distribution) -> bool:
+def _same_distribution(a: ot.Distribution, b: ot.Distribution) -> bool:
     """Compare values, since one distribution has many spellings."""
     if a == b:
         return True
     levels = np.array([0.03, 0.21, 0.47, 0.74, 0.96])
-    points = np.column_stack([np.ravel(law.computeQuantile(levels)) for law in marginals(b)])
+    points = np.column_stack([np.ravel(marginal.computeQuantile(levels)) for marginal in marginals(b)])
     if a.getDimension() == 1:
         return bool(np.allclose(a.computeCDF(points), b.computeCDF(points), rtol=0, atol=1e-7))
     return bool(np.allclose(a.computePDF(points), b.computePDF(points), rtol=1e-5, atol=0))

@@ -144,16 +144,18 @@ def cheap_model(
     number: int, x: FloatArray, y: FloatArray, distribution: ot.Distribution, columns: Columns, inferred: bool
 ) -> tuple[CheapModel, list[Finding]]:
     """The distinct runs of a cheaper model at which the bases have values, and a warning of any others."""
-    inputs, laws = tuple(np.flatnonzero(~np.isnan(x[0])).tolist()), marginals(distribution)
+    inputs, distributions = tuple(np.flatnonzero(~np.isnan(x[0])).tolist()), marginals(distribution)
     x, outside = x.copy(), np.zeros(x.shape, bool)
     for k in inputs:
         if inferred and k not in columns.categorical:
             # An inferred support ends with the costly runs, and the inputs do not; but log x must exist.
-            low = support(laws[k])[0]
-            outside[:, k] = (x[:, k] <= 0) & (low > 0 or not reachable(np.zeros((1, 1)), [laws[k]], None)[0])
+            low = support(distributions[k])[0]
+            outside[:, k] = (x[:, k] <= 0) & (
+                low > 0 or not reachable(np.zeros((1, 1)), [distributions[k]], None)[0]
+            )
         else:
-            x[:, k], outside[:, k] = onto_support(x[:, k], laws[k])
-            outside[:, k] |= ~reachable(x[:, [k]], [laws[k]], None)
+            x[:, k], outside[:, k] = onto_support(x[:, k], distributions[k])
+            outside[:, k] |= ~reachable(x[:, [k]], [distributions[k]], None)
     cause = (
         f"Low-fidelity sample {number} has {outside.any(axis=1).sum()} of its {len(x)} runs outside the "
         f"support of {listing(columns.names[k] for k in np.flatnonzero(outside.any(axis=0)))}."

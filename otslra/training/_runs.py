@@ -41,13 +41,13 @@ class Runs:
 
 
 def default_bases(
-    laws: list[ot.Distribution], degrees: Sequence[int], categorical: Sequence[int]
+    distributions: list[ot.Distribution], degrees: Sequence[int], categorical: Sequence[int]
 ) -> ProductBasis:
     """Contrasts for the categorical inputs, and polynomials for the others."""
     return ProductBasis(
         [
-            CategoricalBasis(law) if k in categorical else polynomial_basis(law, degree)
-            for k, (law, degree) in enumerate(zip(laws, degrees, strict=True))
+            CategoricalBasis(marginal) if k in categorical else polynomial_basis(marginal, degree)
+            for k, (marginal, degree) in enumerate(zip(distributions, degrees, strict=True))
         ]
     )
 
@@ -61,15 +61,15 @@ def identifiable(basis: ProductBasis, x: FloatArray) -> ProductBasis:
     return ProductBasis(bases, basis._groups)
 
 
-def reachable(x: FloatArray, laws: list[ot.Distribution], basis: ProductBasis | None) -> BoolArray:
+def reachable(x: FloatArray, distributions: list[ot.Distribution], basis: ProductBasis | None) -> BoolArray:
     """The rows at which the bases have values. One in log x has none at 0, the end of its support."""
     given = {} if basis is None else dict(zip(basis._groups, basis._bases, strict=True))
     kept = np.ones(len(x), dtype=bool)
-    for k, law in enumerate(laws):
-        for bound in support(law):
+    for k, marginal in enumerate(distributions):
+        for bound in support(marginal):
             on_bound = x[:, k] == bound
             if on_bound.any():
-                each = given[k,] if (k,) in given else polynomial_basis(law, 1)
+                each = given[k,] if (k,) in given else polynomial_basis(marginal, 1)
                 try:
                     each._values(np.array([[bound]]))
                 except ValueError:
@@ -84,11 +84,14 @@ def distinct_runs(rows: Observations, distribution: ot.Distribution) -> Observat
     stay apart: new points will repeat them too, so the folds are honest with them, and without them a few
     atoms would leave nothing to validate on.
     """
-    x, laws = rows.x, marginals(distribution)
+    x, distributions = rows.x, marginals(distribution)
     _, first, inverse = np.unique(row_keys(x), return_index=True, return_inverse=True)
-    leader, discrete = first[inverse], all(law.isDiscrete() for law in laws)
+    leader, discrete = first[inverse], all(marginal.isDiscrete() for marginal in distributions)
     if discrete and len(first) < len(x):
-        mass = np.prod([np.ravel(law.computePDF(x[first][:, [k]])) for k, law in enumerate(laws)], axis=0)
+        mass = np.prod(
+            [np.ravel(marginal.computePDF(x[first][:, [k]])) for k, marginal in enumerate(distributions)],
+            axis=0,
+        )
         leader = np.where(len(x) * mass[inverse] >= _PLAUSIBLE_COUNT, np.arange(len(x)), leader)
     runs = replace(rows, weights=rows.weights / rows.weights.max()).merged(
         np.unique(leader, return_inverse=True)[1]

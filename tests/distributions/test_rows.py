@@ -51,7 +51,7 @@ def test_two_narrow_modes_and_a_grid_are_no_groups():
 
 def test_a_chain_is_worth_fewer_draws_and_shows_no_false_dependence():
     x = walk(np.random.default_rng(0), 1000, 0.9)
-    assert_allclose(chain_correlations(x), 0.9, atol=0.04)
+    assert_allclose(chain_correlations(x, np.arange(1000)), 0.9, atol=0.04)
     assert effective_size(x) == pytest.approx(1000 * 0.1 / 1.9, rel=0.35)
     assert len(independent_blocks(infer_distribution(x[:300]))) == 3
 
@@ -63,7 +63,7 @@ def test_ordered_tables_are_no_chains():
     tables += [
         kind(30).generate(200) for kind in (ot.SobolSequence, ot.HaltonSequence, ot.HaselgroveSequence)
     ]
-    assert not any(chain_correlations(np.array(table)).any() for table in tables)
+    assert not any(chain_correlations(table, find_groups(table)).any() for table in map(np.array, tables))
 
 
 @pytest.mark.parametrize("tied", [False, True])
