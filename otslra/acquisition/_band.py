@@ -38,17 +38,19 @@ class Band(NamedTuple):
         return np.maximum(np.sqrt(np.maximum(self.covariance.diagonal(), 0.0) + self.noise), 1e-150)
 
     def draws(self, size: int, generator: np.random.Generator) -> FloatArray:
-        """Plausible true margins, one set in each row.
+        """Plausible true margins, one set in each row, for an even ``size``. They come in opposite pairs.
 
         The size of the errors is not known either, so each row has a random factor, of mean square 1.
         """
         stds = self.stds
         matrix = (self.covariance + self.noise * np.eye(len(stds))) / stds / stds[:, None]
         upper, order, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=1e-6)
-        errors = np.empty((size, len(stds)))
-        errors[:, order - 1] = generator.standard_normal((size, rank)) @ np.triu(upper[:rank])
-        errors = np.sqrt(1 - _COHERENCE**2) * errors + _COHERENCE * generator.standard_normal((size, 1))
-        return self.margins + np.sqrt(generator.exponential(size=(size, 1))) * stds * errors
+        root = np.vstack([np.sqrt(1 - _COHERENCE**2) * np.triu(upper[:rank]), np.full(len(stds), _COHERENCE)])
+        sizes = np.sqrt(generator.exponential(size=(size // 2, 1)))
+        errors = (
+            sizes * generator.standard_normal((size // 2, rank + 1)) @ (stds * root[:, np.argsort(order)])
+        )
+        return self.margins + np.vstack([errors, -errors])
 
     def lookahead(self, masses: FloatArray) -> Lookahead:
         """Its gains are the falls in the mass on the wrong side, if that is in proportion to the variance."""

@@ -155,7 +155,7 @@ class Analysis:
             calls = self._best_calls(settling, known, pending) if len(self._nodes) else []
         rows, first = list(dict.fromkeys(row for _, row in calls)), len(points)
         points = np.vstack([points, self._nodes[rows]])
-        ball = _exploration.ball(space, probability, max(_NODES, 4 * size), self.margin, generator)
+        ball = _exploration.ball(space, probability, max(_NODES, 4 * size), generator)
         for pool, total in ((self._failing, (settling + 1) // 2), (ball, size)):
             taken, missing = np.vstack([everywhere, points]), total - len(points) - len(calls) + len(rows)
             if missing > 0 and len(pool := pool[_unseen(pool, taken)]):

@@ -70,14 +70,10 @@ def tail_points(
     return points
 
 
-def ball(
-    space: NormalSpace, probability: float, size: int, margins: Margins, generator: np.random.Generator
-) -> FloatArray:
-    """Points that the fit holds safe, as far out as a region of failure could lie and still matter."""
+def ball(space: NormalSpace, probability: float, size: int, generator: np.random.Generator) -> FloatArray:
+    """Points as far out as a region of failure could lie and still matter."""
     u, dimension = generator.standard_normal((size, space.dimension)), space.dimension
-    radii = np.sqrt(dimension - 1 + (_index(probability) + _REACH) ** 2) * generator.random(size) ** (
-        1 / dimension
+    radius = np.sqrt(dimension - 1 + (_index(probability) + _REACH) ** 2)
+    return space(
+        u * (radius * generator.random(size) ** (1 / dimension) / np.linalg.norm(u, axis=1))[:, None]
     )
-    x = space(u * (radii / np.linalg.norm(u, axis=1))[:, None])
-    safe = margins(x) > 0
-    return x[safe] if safe.mean() > 0.25 else x

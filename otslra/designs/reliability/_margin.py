@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import openturns as ot
+import scipy
 
 from otslra._utils._types import BoolArray, FloatArray
 from otslra.acquisition._band import WIDTH, chance_of_failure
@@ -23,7 +24,8 @@ from otslra.training._checks import MINIMUM_RUNS
 
 _CHECKS, _WILDEST = 12, 3.0  # the latest runs that check a candidate, and the most that one error counts for
 _OWN_CHECKS = 4  # a candidate's own calibration counts for so many checks
-_PREFERENCE = 1.5  # kriging must leave so many times less in doubt than the default fit, to replace it
+_HANDICAPS = {"default": 1.0, "kriging": 1.5, "signs": 4.0}  # factors of the losses: smooth is more usual
+_FIRST = 12  # runs that give the typical margin: later ones gather where it is 0
 _HUGE = 1e100
 
 #: Fits the default algorithm to some of the runs, for this level of the output, on this scale.
@@ -76,7 +78,7 @@ class _KrigedMargin(Kriging):
 
     def __init__(self, runs: Runs, sign: float, typical: FloatArray, signs_only: bool) -> None:
         self._level, self._sign, self._signs_only = runs.level, sign, signs_only
-        self._size = float(np.quantile(np.abs(runs.margins), 0.75))
+        self._size = float(np.quantile(np.abs(runs.margins[:_FIRST]), 0.75))
         values, spreads = np.arcsinh(runs.margins / self._size), typical.std(axis=0)
         spreads[spreads == 0] = 1.0
         super().__init__(runs.x, values, runs.censored | signs_only, typical.mean(axis=0), spreads)
@@ -114,45 +116,57 @@ class Margin:
                 default = GaussianMargin(self.fit._record.posterior, runs.level, mode.sign)
             self._candidates = {"default": default, "kriging": _KrigedMargin(runs, mode.sign, typical, False)}
         self._candidates["signs"] = _KrigedMargin(runs, mode.sign, typical, True)
-        self._errors = previous._checked(runs) if previous else {}
+        self._records = previous._checked(runs) if previous else {}
         #: How many runs were predicted before they were fitted.
         self.checks: int = previous.checks + len(runs.x) - len(previous.runs.x) if previous else 0
-        factors = {name: self._factor(name) for name in self._candidates}
-        self.kind = min(factors, key=lambda name: self._doubt(name, factors[name], near))
+        self._factors = {name: self._factor(name) for name in self._candidates}
+        self.kind = min(self._candidates, key=lambda name: self._loss(name, near))
         self.chosen = self._candidates[self.kind]
         # The modes of a system are compared in units of their own spreads.
         self._unit = float(np.subtract(*np.quantile(self.chosen.mean(typical), [0.84, 0.16]))) / 2 or 1.0
-        self._widening = factors[self.kind] / self._unit
+        self._widening = self._factors[self.kind] / self._unit
 
     def _checked(self, runs: Runs) -> dict[str, FloatArray]:
-        """Each candidate's latest squared errors over their variances, with those at the new ``runs``."""
-        new, errors = slice(len(self.runs.x), None), dict(self._errors)
+        """Each candidate's record on the latest runs, once it has predicted the new ones among ``runs``.
+
+        A record has two rows: the squared errors over their variances, and the log odds of the right side.
+        """
+        new, records = slice(len(self.runs.x), None), dict(self._records)
         for name, candidate in self._candidates.items() if len(x := runs.x[new]) else ():
             means, stds = candidate.mean(x), np.maximum(candidate.std(x), 1 / _HUGE)
-            z = np.clip(np.sign(runs.margins[new]) * means / stds, -_WILDEST, _HUGE)
+            z = np.sign(runs.margins[new]) * means / stds
+            odds = np.log(2 * scipy.special.ndtr(np.maximum(z / self._factors[name], 1 - _WILDEST)))
+            z = np.clip(z, -_WILDEST, _HUGE)
             squares = 1 - z * hazard(z)  # on average, given the sign
             if (values := candidate.transformed(runs.margins[new])) is not None:
                 exact = np.minimum(np.abs(values - means) / stds, _WILDEST) ** 2
                 squares = np.where(runs.censored[new], squares, exact)
-            errors[name] = np.append(errors.get(name, []), squares)[-max(_CHECKS, len(x)) :]
-        return errors
+            records[name] = np.hstack([self._record(name), [squares, odds]])[:, -max(_CHECKS, len(x)) :]
+        return records
+
+    def _record(self, name: str) -> FloatArray:
+        return self._records.get(name, np.empty((2, 0)))
 
     def _factor(self, name: str) -> float:
         """The widening that matches a candidate's checks, and leaves no run surely on the wrong side."""
         candidate, (x, margins, *_) = self._candidates[name], self.runs
-        factor = np.sqrt(np.append(self._errors.get(name, []), np.ones(_OWN_CHECKS)).mean())
+        factor = np.sqrt(np.append(self._record(name)[0], np.ones(_OWN_CHECKS)).mean())
         if (wrong := ((means := candidate.mean(x)) > 0) != (margins > 0)).any():
             misses = np.abs(means[wrong]) / np.maximum(candidate.std(x[wrong]), 1 / _HUGE)
             factor = max(factor, misses.max() / (WIDTH - 1))
         return float(factor)
 
-    def _doubt(self, name: str, factor: float, near: tuple[FloatArray, FloatArray] | None) -> float:
-        """The probability that a candidate expects on the wrong side. At first, 1 if it has a run there."""
+    def _loss(self, name: str, near: tuple[FloatArray, FloatArray] | None) -> float:
+        """The probability that a candidate leaves in doubt, over the likelihood of the latest runs' sides.
+
+        With no sample to measure that on, it is whether the candidate has a run on the wrong side.
+        """
         candidate = self._candidates[name]
         if near is None:
             return float(np.any((candidate.mean(self.runs.x) > 0) != (self.runs.margins > 0)))
-        chances = chance_of_failure(candidate.mean(near[0]), factor * candidate.std(near[0]))
-        return float(near[1] @ np.minimum(chances, 1 - chances)) * (1 if name == "default" else _PREFERENCE)
+        chances = chance_of_failure(candidate.mean(near[0]), self._factors[name] * candidate.std(near[0]))
+        doubt = near[1] @ np.minimum(chances, 1 - chances)
+        return float(_HANDICAPS[name] * doubt * np.exp(-self._record(name)[1, -_CHECKS:].sum()))
 
     def metamodel(self) -> ot.Function | None:
         """The chosen metamodel of the output, or None if it is that of ``fit``."""
