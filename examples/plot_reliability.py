@@ -69,13 +69,31 @@ for name, calls, probability, bounds in rows:
 # %%
 # What drives the failure
 # -----------------------
-# The metamodel is an ``ot.Function`` with an exact gradient, so further analyses cost no call.
-cheap = ot.CompositeRandomVector(result.getMetaModel(), ot.RandomVector(distribution))
-solver = ot.AbdoRackwitz()
-solver.setStartingPoint(distribution.getMean())
-form = ot.FORM(solver, ot.ThresholdEvent(cheap, ot.Greater(), 0.23))
-form.run()
-graph = form.getResult().drawImportanceFactors()
-graph.setTitle("Importance factors at the design point")
-view = View(graph)
+# The design point and the importance factors come from the metamodel, and cost no call.
+print("otslra:", result.getPhysicalSpaceDesignPoint())
+print("FORM:  ", form.getResult().getPhysicalSpaceDesignPoint())
+view = View(result.drawImportanceFactors())
+
+# %%
+# A system with two modes
+# -----------------------
+# A bar fails if it yields or if it buckles. The two margins have different units. Each is fitted on its own.
+bar = ot.JointDistribution([ot.Gumbel(3e3, 30e3), ot.Normal(0.022, 0.0012)])
+bar.setDescription(["load (N)", "diameter (m)"])
+inputs = ot.RandomVector(bar)
+modes = []
+for name, formula, limit in [
+    ("yield", "4 * F / (pi_ * d^2)", 150e6),  # the stress, in Pa
+    ("buckling", "F * 64 * 0.55^2 / (pi_^3 * 210e9 * d^4)", 1.0),  # the load over Euler's
+]:
+    output = ot.CompositeRandomVector(ot.SymbolicFunction(["F", "d"], [formula]), inputs)
+    modes.append(ot.ThresholdEvent(output, ot.Greater(), limit))
+    modes[-1].setName(name)
+
+algo = otslra.LowRankReliabilityAlgorithm(ot.UnionEvent(modes))
+algo.run()
+result = algo.getResult()
+print(result)
+print("Given a failure:", result.getModeShares())
+view = View(result.drawLimitState(), figure_kw={"layout": "constrained"})
 View.ShowAll()

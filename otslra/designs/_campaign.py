@@ -21,6 +21,7 @@ from otslra.designs._ledger import Ledger, merged, started
 from otslra.training import _checks
 
 REACHED = "the target error is reached"
+EXHAUSTED = "no new point of the distribution can be found"
 _MOST_FAILURES = 20  # in a row
 
 
@@ -137,7 +138,7 @@ class Campaign(Controls):
                 size = min(self._batch or self._natural_batch(), MAXIMUM_BATCH, self._left())
                 points, wanted = self._next_points(size, [each.x[~each.good] for each in self._ledgers])
             if not len(points):
-                return "no new point of the distribution can be found"
+                return EXHAUSTED
             for k, model in enumerate(self._models):
                 if len(batch := points[wanted[k]][: self._left()]):
                     call_model(model, batch, self._ledgers[k], partial(self._ledgers.__setitem__, k))

@@ -93,10 +93,12 @@ def test_the_weights_stay_even_in_high_dimension_where_the_density_underflows():
 
 @pytest.mark.parametrize(("dimension", "unit"), [(15, 1e10), (28, 1e10), (40, 1e10), (40, 1e-10)])
 def test_a_probability_is_right_whatever_the_size_of_the_density(dimension, unit):
-    law = ot.JointDistribution([ot.Normal(21 * unit, unit)] * dimension)
+    distribution = ot.JointDistribution([ot.Normal(21 * unit, unit)] * dimension)
     first = ot.SymbolicFunction([f"x{k}" for k in range(dimension)], ["x0"])
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(first, ot.RandomVector(law)), ot.Greater(), 21 * unit)
-    experiment = LowRankExperiment(law, 64)
+    event = ot.ThresholdEvent(
+        ot.CompositeRandomVector(first, ot.RandomVector(distribution)), ot.Greater(), 21 * unit
+    )
+    experiment = LowRankExperiment(distribution, 64)
     algorithm = ot.ProbabilitySimulationAlgorithm(event, experiment)
     algorithm.setBlockSize(64)
     algorithm.setMaximumOuterSampling(16)
@@ -116,23 +118,26 @@ def test_an_unchecked_version_of_openturns_gets_a_monte_carlo_design(monkeypatch
 
 def test_a_karhunen_loeve_quadrature_gives_the_eigenvalue():
     """For exp(-|s - t|) on [-1, 1] it is 2 / (1 + w^2), where w tan w = 1."""
-    law, box = ot.Uniform(), ot.Interval(-1.0, 1.0)
+    distribution, box = ot.Uniform(), ot.Interval(-1.0, 1.0)
     family = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()])
     functions, covariance = [family.build(i) for i in range(5)], ot.AbsoluteExponential([1.0])
-    experiment = LowRankExperiment(law, 256)
+    experiment = LowRankExperiment(distribution, 256)
     algorithm = ot.KarhunenLoeveQuadratureAlgorithm(box, box, covariance, experiment, functions, True, 0.0)
     algorithm.run()
     assert algorithm.getResult().getEigenvalues()[0] == pytest.approx(2 / (1 + 0.8603336**2), rel=0.01)
 
 
 def test_a_tensor_product_and_a_chaos_give_the_mean():
-    law, model = ot.JointDistribution([ot.Uniform()] * 2), ot.SymbolicFunction(["a", "b"], ["a^2 + b"])
+    distribution, model = (
+        ot.JointDistribution([ot.Uniform()] * 2),
+        ot.SymbolicFunction(["a", "b"], ["a^2 + b"]),
+    )
     x, w = in_python(ot.TensorProductExperiment([LowRankExperiment(ot.Uniform(), 64)] * 2))
     assert w @ np.ravel(model(x)) == pytest.approx(1 / 3, abs=0.02)
-    x, w = LowRankExperiment(law, 512).generateWithWeights()
+    x, w = LowRankExperiment(distribution, 512).generateWithWeights()
     terms = ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * 2), 6)
     for strategy in ot.IntegrationStrategy(), ot.LeastSquaresStrategy():
-        chaos = ot.FunctionalChaosAlgorithm(x, w, model(x), law, terms, strategy)
+        chaos = ot.FunctionalChaosAlgorithm(x, w, model(x), distribution, terms, strategy)
         chaos.run()
         assert chaos.getResult().getCoefficients()[0, 0] == pytest.approx(1 / 3, abs=0.01)
 
@@ -159,9 +164,9 @@ def test_levels_set_the_size_and_the_weights_follow():
 
 
 def test_names_stay_text_in_html():
-    law = ot.Normal()
-    law.setDescription(["<b>a&b"])
-    assert "&lt;b&gt;a&amp;b" in LowRankExperiment(law, 4)._repr_html_()
+    distribution = ot.Normal()
+    distribution.setDescription(["<b>a&b"])
+    assert "&lt;b&gt;a&amp;b" in LowRankExperiment(distribution, 4)._repr_html_()
 
 
 def test_the_edges_get_more_than_their_share():
@@ -170,19 +175,21 @@ def test_the_edges_get_more_than_their_share():
 
 
 def test_a_basis_draws_points_to_where_its_functions_are_large():
-    law = ot.Uniform(0.0, 1.0)
-    x, w = in_python(LowRankExperiment(law, 1024, [PiecewisePolynomialBasis(law, 0, [0.0625])]))
+    distribution = ot.Uniform(0.0, 1.0)
+    x, w = in_python(
+        LowRankExperiment(distribution, 1024, [PiecewisePolynomialBasis(distribution, 0, [0.0625])])
+    )
     assert np.mean(x < 0.0625) > 0.25
     assert w @ (x[:, 0] < 0.0625) == pytest.approx(0.0625, rel=0.01)
-    np.testing.assert_allclose(in_python(LowRankExperiment(law, 8, 0))[1], 1 / 8)
+    np.testing.assert_allclose(in_python(LowRankExperiment(distribution, 8, 0))[1], 1 / 8)
 
 
 def test_it_behaves_as_an_openturns_object():
     experiment = LowRankExperiment(ot.Normal(), 4, 5)
     experiment.setName("mine")
-    law = ot.Uniform(2.0, 3.0)
-    law.setDescription(["load"])
-    experiment.setDistribution(law)
+    distribution = ot.Uniform(2.0, 3.0)
+    distribution.setDescription(["load"])
+    experiment.setDistribution(distribution)
     assert experiment.getName() == "mine" and not experiment.hasUniformWeights()
     for each in (experiment, copy.deepcopy(experiment), pickle.loads(pickle.dumps(experiment))):
         assert str(each) == "LowRankExperiment(dimension=1, size=4)"

@@ -15,14 +15,14 @@ import otslra
 from otslra.designs._calls import call_model
 from otslra.designs._ledger import Ledger
 
-LAW, POINTS = ot.Normal(1), np.arange(4.0)[:, None]
+NORMAL, POINTS = ot.Normal(1), np.arange(4.0)[:, None]
 FAILURES = [None, np.nan, [np.nan], [None], [], (np.nan, np.nan), [np.inf], [None] * 3, np.array([np.nan])]
 FAILURES += [np.ma.masked, np.ma.masked_values([9e36, 9e36], 9e36)]
 
 
 class Runner:
     def __init__(self, model):
-        self.model, self.ledger = model, Ledger.empty(model, LAW)
+        self.model, self.ledger = model, Ledger.empty(model, NORMAL)
 
     def run(self, points=POINTS):
         call_model(self.model, points, self.ledger, lambda ledger: setattr(self, "ledger", ledger))
@@ -53,7 +53,7 @@ def test_a_failed_batch_fixes_neither_the_width_nor_the_names():
 
 
 def test_the_users_own_runs_may_have_failed_too():
-    ledger = Ledger.empty(list, LAW).started_from(POINTS / 4, [[1, 2], None, [np.nan], [3, 4]], LAW)
+    ledger = Ledger.empty(list, NORMAL).started_from(POINTS / 4, [[1, 2], None, [np.nan], [3, 4]], NORMAL)
     assert (ledger.calls, list(ledger.good)) == (0, [1, 0, 0, 1])
 
 

@@ -1,4 +1,6 @@
+import gzip
 import pickle
+from pathlib import Path
 
 import numpy as np
 import openturns as ot
@@ -11,13 +13,17 @@ tail = stats.norm.sf
 PLANE = ot.Normal(2)
 
 
-def make(function, operator, threshold, law=PLANE, **settings):
+def make(function, operator, threshold, distribution=PLANE, **settings):
     """``function`` is a formula of x0, x1 and so on, or a function of an array of points."""
     if isinstance(function, str):
-        model = ot.SymbolicFunction([f"x{k}" for k in range(law.getDimension())], [function])
+        model = ot.SymbolicFunction([f"x{k}" for k in range(distribution.getDimension())], [function])
     else:
-        model = ot.PythonFunction(law.getDimension(), 1, func_sample=lambda x: function(np.array(x))[:, None])
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(model, ot.RandomVector(law)), operator, threshold)
+        model = ot.PythonFunction(
+            distribution.getDimension(), 1, func_sample=lambda x: function(np.array(x))[:, None]
+        )
+    event = ot.ThresholdEvent(
+        ot.CompositeRandomVector(model, ot.RandomVector(distribution)), operator, threshold
+    )
     algorithm = LowRankReliabilityAlgorithm(event)
     for name, value in settings.items():
         getattr(algorithm, "set" + name)(value)
@@ -30,7 +36,8 @@ def ends(algorithm, level=0.95):
 
 
 def check(algorithm, probability, calls):
-    """It converges, with no warning, to within twice its target."""
+    """It converges, with no warning, to within twice its target. Large batches make that quicker."""
+    algorithm.setBatchSize(algorithm.getBatchSize() or max(calls // 15, 6))
     algorithm.run()
     estimate, (low, high) = algorithm.getResult().getProbabilityEstimate(), ends(algorithm)
     target = algorithm.getTargetError()
@@ -63,6 +70,16 @@ def test_an_output_at_the_threshold_counts_as_its_operator_says(operator, probab
     )
 
 
+@pytest.mark.filterwarnings("error::otslra.OtslraWarning")
+def test_a_finite_distribution_needs_no_warning_and_has_a_design_point_among_its_values():
+    inputs = ot.JointDistribution([ot.Binomial(3, 0.4), ot.Binomial(2, 0.5)])
+    (algorithm := make("x0 + x1", ot.Greater(), 3.5, inputs)).run()
+    result = algorithm.getResult()
+    assert result.getProbabilityEstimate() == pytest.approx(0.288 / 4 + 0.064 * 3 / 4, rel=0.03)
+    assert list(result.getPhysicalSpaceDesignPoint()) == [2, 2] and result.getRegionShares().getSize() <= 3
+    np.testing.assert_allclose(result.getStandardSpaceDesignPoint(), stats.norm.ppf([0.648, 0.75]), atol=0.01)
+
+
 def test_a_series_system_with_three_regions():
     algorithm = make("min(3 - abs(x0), 2 * (3 - x1))", ot.Less(), 0.0, TargetError=0.1)
     check(algorithm, 1 - (1 - 2 * tail(3)) * (1 - tail(3)), 150)
@@ -78,8 +95,12 @@ def test_a_steep_mode_of_one_input_is_not_missed():
 
 def test_twenty_dependent_inputs():
     matrix = ot.CorrelationMatrix((0.3 + 0.7 * np.eye(20)).tolist())
-    law = ot.Normal([1.0] * 20, [1.0] * 20, matrix)
-    check(make(lambda x: x.sum(axis=1), ot.Greater(), 60.0, law), tail(40 / (20 + 380 * 0.3) ** 0.5), 80)
+    distribution = ot.Normal([1.0] * 20, [1.0] * 20, matrix)
+    check(
+        make(lambda x: x.sum(axis=1), ot.Greater(), 60.0, distribution),
+        tail(40 / (20 + 380 * 0.3) ** 0.5),
+        80,
+    )
 
 
 def test_a_threshold_beyond_the_bound_of_a_positive_scale_is_still_found():
@@ -115,6 +136,18 @@ def test_a_spent_budget_is_said_and_work_resumes_from_a_pickle():
     )
     assert result.getMetaModel()([2.0, 0.0])[0] == pytest.approx(2.0, abs=0.05)
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+@pytest.mark.skipif(ot.__version__ < "1.28", reason="OpenTURNS does not read what a later release wrote")
+def test_a_pickle_of_format_2_keeps_its_result_and_says_how_to_get_design_points():
+    path = Path(__file__).parents[1] / "fixtures" / "version2_objects.pickle.gz"
+    objects = pickle.loads(gzip.decompress(path.read_bytes()))
+    algorithm, expected = pickle.loads(pickle.dumps(objects["reliability"])), objects["reliability_result"]
+    assert repr(algorithm.getResult()) == repr(expected) and expected.getMetaModel().getOutputDimension() == 1
+    with pytest.raises(RuntimeError, match="earlier release"):
+        expected.getImportanceFactors()
+    algorithm.computeNextPoints(1)
+    assert sum(algorithm.getResult().getImportanceFactors()) == pytest.approx(1)
 
 
 def test_failed_runs_and_an_exception_lose_nothing():

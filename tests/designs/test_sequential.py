@@ -118,12 +118,12 @@ def test_a_model_that_always_fails_does_not_burn_the_budget():
 
 
 def test_it_stops_at_a_target_that_holds_on_new_points():
-    law = ot.Normal(2)
+    distribution = ot.Normal(2)
     model = ot.SymbolicFunction(["a", "b"], ["log(4 + (a + 0.4 * b)^2) + 0.3 * b"])
     model.setOutputDescription(["height"])
-    algorithm = make(model, 300, law, TargetError=0.03, FoldsNumber=3, BatchSize=15)
+    algorithm = make(model, 300, distribution, TargetError=0.03, FoldsNumber=3, BatchSize=15)
     algorithm.run()
-    result, x = algorithm.getResult(), law.getSample(5000)
+    result, x = algorithm.getResult(), distribution.getSample(5000)
     assert model.getEvaluationCallsNumber() == algorithm.getCallsNumber() < 100
     error = np.sqrt(np.mean(np.square(result.getMetaModel()(x) - model(x))) / np.var(model(x)))
     reported = result.getCrossValidationError()[0]
@@ -174,8 +174,8 @@ def test_each_output_has_its_error_whatever_its_scale():
 
 
 def test_a_finite_distribution_is_run_once_at_each_point():
-    law = ot.JointDistribution([ot.Binomial(3, 0.4), ot.Binomial(2, 0.5)])
-    algorithm = make(model := Simulator(), 30, law)
+    distribution = ot.JointDistribution([ot.Binomial(3, 0.4), ot.Binomial(2, 0.5)])
+    algorithm = make(model := Simulator(), 30, distribution)
     algorithm.run()
     assert len(model.points) == 12 and model.repeats == 0
     assert algorithm.getResult().getMean()[0] == pytest.approx(2.2 * 0.5, rel=1e-3)
@@ -213,7 +213,7 @@ def test_mistakes_are_named_before_any_call(action, error, words):
 
 
 @pytest.mark.parametrize(("names", "words"), [(["x"], "distribution"), (["X1", "X0"], "order")])
-def test_a_model_that_does_not_match_the_law_is_never_called(names, words):
+def test_a_model_that_does_not_match_the_distribution_is_never_called(names, words):
     model = ot.SymbolicFunction(names, [names[0]])
     with pytest.raises(ValueError, match=words):
         make(model, 20).run()

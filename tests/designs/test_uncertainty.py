@@ -22,8 +22,8 @@ def half_explored(size=30):
     return x
 
 
-def fitted(x, y, law=SQUARE):
-    algorithm = otslra.SequentialLowRankAlgorithm(None, law)
+def fitted(x, y, distribution=SQUARE):
+    algorithm = otslra.SequentialLowRankAlgorithm(None, distribution)
     algorithm.setFoldsNumber(0)
     algorithm.setInitialSample(x, y)
     algorithm.run()
@@ -64,9 +64,9 @@ def test_constant_outputs_and_fields_get_distinct_points(outputs):
 
 
 def test_points_stay_where_dependent_inputs_lie():
-    law = ot.Normal([0.0] * 2, [1.0] * 2, ot.CorrelationMatrix([[1.0, 0.99], [0.99, 1.0]]))
-    x = np.array(law.getSample(20))
-    assert np.abs(np.diff(fitted(x, wavy(x), law).computeNextPoints(10))).max() < 1.0
+    distribution = ot.Normal([0.0] * 2, [1.0] * 2, ot.CorrelationMatrix([[1.0, 0.99], [0.99, 1.0]]))
+    x = np.array(distribution.getSample(20))
+    assert np.abs(np.diff(fitted(x, wavy(x), distribution).computeNextPoints(10))).max() < 1.0
 
 
 def test_an_exact_fit_still_explores():

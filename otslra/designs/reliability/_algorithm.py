@@ -15,7 +15,7 @@ from otslra.arguments._samples import to_sample
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_distribution, as_real
 from otslra.bases._sampling import Sampler, _unseen
-from otslra.designs._campaign import REACHED, Campaign
+from otslra.designs._campaign import EXHAUSTED, REACHED, Campaign
 from otslra.designs._ledger import merged
 from otslra.designs.reliability import _exploration
 from otslra.designs.reliability._analysis import FEWEST_CHECKS, Analysis, new_generator
@@ -194,7 +194,8 @@ class LowRankReliabilityAlgorithm(Campaign):
             return ()
         self._note(estimate := analysis.estimate(self._target))
         found = analysis.seen and estimate.probability > 0
-        if self._reason == REACHED or (self._target == 0 and found):
+        complete = self._reason == EXHAUSTED and estimate.error <= self._target
+        if self._reason == REACHED or complete or (self._target == 0 and found):
             return ()
         low, high = estimate.bounds()
         remedy = "Raise the budget with setMaximumCallsNumber, and call run() again to go on."

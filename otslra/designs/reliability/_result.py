@@ -173,7 +173,7 @@ class LowRankReliabilityResult:
             raise ValueError(
                 "A limit state is drawn against two different inputs. For one, use getMetaModel()."
             )
-        units = np.fmax(np.nanstd(y, axis=0), 1e-300)
+        units = np.fmax(np.nanmax(y, axis=0) - np.nanmin(y, axis=0), 1e-300)
 
         def margin(points: FloatArray) -> FloatArray:
             outputs = [np.ravel(self.getMetaModel(k)(to_sample(points))) for k in range(len(modes))]
