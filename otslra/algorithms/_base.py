@@ -102,7 +102,7 @@ class LowRankAlgorithm(FitSettings):
                     (design, np.isnan(self._y[tried])),
                     (result._record, result._model, result._errors),
                 )
-                findings += review(*fit, table, self._warns_of_blind_spots)
+                findings += review(*fit, table, self._warns_of_blind_spots, observations.noise)
         notes = tuple(map("".join, self._by_output(fitted.notes)))
         # Set in place, so that the result keeps the errors that the review has computed.
         result._record = replace(result._record, findings=tuple(findings) if diagnose else None, notes=notes)

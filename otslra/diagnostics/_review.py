@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from otslra._utils._types import BoolArray
+from otslra._utils._types import BoolArray, FloatArray
 from otslra.arguments._finding import Finding
 from otslra.arguments._messages import listing
 from otslra.arguments._settings import setting
@@ -25,11 +25,12 @@ def review(
     errors: Errors,
     tried: tuple[Design, BoolArray] | None = None,
     blind_spots: bool = True,
+    noise: FloatArray | None = None,
 ) -> list[Finding]:
     """Whatever makes a result's figures less sure than they look: first the design, then the fit.
 
     ``tried`` is all the runs that were made, and which of their outputs failed. By default they are those of
-    the record, which lacks the runs that failed altogether.
+    the record, which lacks the runs that failed altogether. ``noise`` is the known variance of its values.
     """
     from otslra.diagnostics._suspects import odd_runs  # it imports scipy.linalg, which is slow
 
@@ -41,7 +42,7 @@ def review(
         *(design.blind_spots(setting("LowRankAlgorithm-CheckDistribution")) if blind_spots else ()),
         *failure_regions(design.x, failed, design.columns, record.output_names),
         spread_caution(record, model) if record.inferred else None,
-        *odd_runs(record, model),
+        *odd_runs(record, model, noise),
         _poor_fit(record) or _extrapolation(record, errors),
     ]
     return [each for each in findings if each]

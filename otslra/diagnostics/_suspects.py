@@ -48,16 +48,17 @@ class _Output(NamedTuple):
 
 def suspect_rows(record: Record, model: Model) -> list[int]:
     """The user's rows that the other runs contradict, in some output."""
-    return [row for each in odd_runs(record, model) if each.kind == "suspect_runs" for row in each.rows]
+    findings = odd_runs(record, model) if record.findings is None else record.findings
+    return [row for each in findings if each.kind == "suspect_runs" for row in each.rows]
 
 
-def odd_runs(record: Record, model: Model) -> list[Finding]:
-    """At most one warning of suspect runs, and one of a regime or a plateau."""
+def odd_runs(record: Record, model: Model, noise: FloatArray | None = None) -> list[Finding]:
+    """At most one warning of suspect runs, and one of a regime or a plateau, given any known ``noise``."""
     suspects: set[int] = set()
     regimes: list[Finding] = []
     with one_blas_thread(), np.errstate(all="ignore"):
         u = _coordinates(record.runs.x, record.runs.columns.categorical)
-        outputs = sorted(_outputs_with_odd_runs(record, model, u), key=_oddness, reverse=True)
+        outputs = sorted(_outputs_with_odd_runs(record, model, u, noise), key=_oddness, reverse=True)
         for output in outputs[:_MOST_OUTPUTS]:
             wrong, regime = _judge(record, output, u[output.rows])
             suspects.update(record.runs.rows[output.rows[wrong]].tolist())
@@ -89,7 +90,9 @@ def _coordinates(x: FloatArray, categorical: tuple[int, ...]) -> FloatArray:
     return np.column_stack(columns)
 
 
-def _outputs_with_odd_runs(record: Record, model: Model, u: FloatArray) -> Iterator[_Output]:
+def _outputs_with_odd_runs(
+    record: Record, model: Model, u: FloatArray, noise: FloatArray | None
+) -> Iterator[_Output]:
     residuals = record.runs.y - (model(record.runs.x) if record.held_out is None else record.held_out)
     # With no folds, the metamodel may pass through a wrong run. A kriging's leave-one-out errors show it.
     by_kriging = record.held_out is None and len(u) <= _TRUSTED_RUNS and residuals.shape[1] <= _MOST_OUTPUTS
@@ -109,6 +112,8 @@ def _outputs_with_odd_runs(record: Record, model: Model, u: FloatArray) -> Itera
             own = np.abs(y).max() * Kriging(u[rows], y / np.abs(y).max(), weights).leave_one_out()[0]
         odd = _standing_out(y, own)
         if len(odd := odd[np.abs(own[odd]) * unit >= least]):
+            if noise is not None:  # a residual that its known noise explains is none
+                own = np.where(np.abs(own) * unit > _ODD * np.sqrt(noise[rows, i]), own, 0.0)
             yield _Output(i, rows, y, weights, own, odd)
 
 

@@ -90,6 +90,15 @@ def test_a_learners_warnings_and_notes_reach_the_user():
     assert [len(seen.cheap) for seen in SEEN[:2]] == [0, 1]
 
 
+def test_a_run_that_is_known_to_be_noisy_is_no_suspect():
+    row = np.arange(30) == np.argmin(np.abs(CHEAP - 0.5).max(axis=1))
+    algorithm = Algorithm(CHEAP, CHEAP.a + 5 * row, SQUARE, 1)
+    assert "contradict" in " ".join(algorithm._run())
+    algorithm.setNoise(9.0 * row)
+    assert "contradict" not in " ".join(algorithm._run())
+    assert not algorithm.getResult().getSuspectRuns()
+
+
 @pytest.mark.parametrize(
     ("method", "arguments", "message"),
     [
