@@ -65,11 +65,13 @@ def axis_of(study: Study, k: int) -> Axis:
     return Axis(x, True, [study.value(k, each) for each in x] if unordered else None)
 
 
-def _regressed(values: FloatArray, column: FloatArray, knots: FloatArray) -> FloatArray:
-    """The means of some rows of values given a column, as broken lines that are fitted by least squares."""
+def _regressed(values: FloatArray, column: FloatArray, knots: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each row's mean given a column, as a broken line, and the standard error of the first row's."""
     hats = np.array([np.interp(column, knots, each) for each in np.eye(len(knots))])
     inside = (knots[0] <= column) & (column <= knots[-1])
-    return np.linalg.lstsq(hats.T[inside], values.T[inside], rcond=None)[0].T
+    solver = np.linalg.pinv(hats[:, inside])
+    lines = values[:, inside] @ solver
+    return lines, np.hypot.reduce((values[0] - lines[0] @ hats)[inside, None] * solver, axis=0)
 
 
 def main_effects(figures: Figures, inputs: list[int]) -> list[tuple[Axis, FloatArray, FloatArray | None]]:
@@ -85,7 +87,7 @@ def main_effects(figures: Figures, inputs: list[int]) -> list[tuple[Axis, FloatA
 
     alone, found, at_sample = [block[0] for block in study.sobol.getBlocks() if len(block) == 1], [], None
     for k in inputs:
-        axis, means = axis_of(study, k), None
+        axis, means, sampling = axis_of(study, k), None, np.zeros(1)
         ends = np.linspace(0, 1, _KNOTS if k in alone else _KNOTS // 2 + 1)
         knots = axis.x if axis.discrete else np.unique(np.quantile(axis.x, (1 - np.cos(np.pi * ends)) / 2))
         if k in alone:
@@ -96,11 +98,12 @@ def main_effects(figures: Figures, inputs: list[int]) -> list[tuple[Axis, FloatA
                 means = values(versions).mean(axis=2)
         else:
             at_sample = values(sample[None])[:, 0] if at_sample is None else at_sample
-            means = _regressed(at_sample, sample[:, k], knots)
+            means, sampling = _regressed(at_sample, sample[:, k], knots)
             effect = np.interp(axis.x, knots, means[0])
         bounds = None
         if draws and means is not None:
             margins = np.quantile(means[1:] - means[0], [0.025, 0.975], axis=0)
+            margins += [[-1], [1]] * (np.hypot(margins, 1.96 * sampling) - np.abs(margins))
             bounds = effect + np.array([np.interp(axis.x, knots, each) for each in margins])
         found.append((axis, effect, bounds))
     return found
@@ -126,7 +129,7 @@ def draw_main_effects(figures: Figures) -> Panels:
             else:
                 fill(graph, axis.x, low, high)
         plot(graph, axis.places[[0, -1]], [figures.study.result.getMean()[figures.index]] * 2, GREY, "dashed")
-        plot(graph, axis.places, effect, BLUE, "bullet" if axis.discrete else "solid", name)
+        plot(graph, axis.places, effect, BLUE, "fcircle" if axis.discrete else "solid", name)
         span(graph, axis, shown, 90 // columns)
         graphs.append(graph)
     bands = ", with 95% bands" * (effects[0][2] is not None)

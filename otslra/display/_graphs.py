@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import openturns as ot
@@ -41,42 +42,47 @@ _KINDS = {
 }
 
 
-def _errors(
-    title: str, x_title: str, steps: FloatArray, errors: FloatArray, final: float, name: str
-) -> ot.Graph:
-    graph = new_graph(title, x_title, "error, over the standard deviation", "topright")
-    errors, final = np.maximum(errors, 1e-16), max(final, 1e-16)  # the scale is logarithmic
-    ends, shown = [steps.min() - 0.5, steps.max() + 0.5], np.append(errors, final)
-    plot(graph, ends, [final, final], ORANGE, "dashed", "final model")
+def _errors(title: str, x_title: str, steps: Any, errors: FloatArray, final: float, name: str) -> ot.Graph:
+    graph = new_graph(title, x_title, "error, over the standard deviation")
+    plot(graph, [min(steps) - 0.5, max(steps) + 0.5], [final, final], ORANGE, "dashed", "final model")
     plot(graph, steps, errors, BLUE)
     plot(graph, steps, errors, BLUE, "fcircle", name)
-    margin = max(shown.max() / shown.min(), 10.0) ** 0.25
-    graph.setBoundingBox(ot.Interval([ends[0], shown.min() / margin**0.5], [ends[1], shown.max() * margin]))
-    graph.setLogScale(ot.GraphImplementation.LOGY)
     graph.setIntegerXTick(True)
+    legend_beside(graph)
     return graph
 
 
 def draw_history(figures: Figures, ranks: Sequence[int], errors: FloatArray, final: float) -> ot.Graph:
     """The error against the rank, or against the inputs kept if the fit built no sequence of ranks."""
     known = np.flatnonzero(np.isfinite(errors))
-    if len(known) > 1:
-        title = f"Cross-validation error of {figures.name} against the rank"
-        return _errors(title, "rank", np.array(ranks, float)[known], errors[known], final, "greedy sequence")
+    if len(known) < 2:
+        return _draw_inputs_kept(figures, final)
+    shown, steps = np.maximum(np.append(errors[known], final), 1e-16), [ranks[k] for k in known]
+    title = f"Cross-validation error of {figures.name} against the rank"
+    graph = _errors(title, "rank", steps, shown[:-1], shown[-1], "greedy sequence")
+    graph.setBoundingBox(ot.Interval([steps[0] - 0.5, shown.min() / 3], [steps[-1] + 0.5, shown.max() * 3]))
+    graph.setLogScale(ot.GraphImplementation.LOGY)
+    return graph
+
+
+def _draw_inputs_kept(figures: Figures, final: float) -> ot.Graph:
     sobol, blocks = figures.study.sobol, figures.study.result._statistics.blocks
     totals = [sobol.getSobolGroupedTotalIndex(list(block), figures.index) for block in blocks.inputs]
     order = np.argsort(-np.round(totals, 12), kind="stable")[:MOST_ROWS].tolist()
     kept = [[i for b in order[:count] for i in blocks.inputs[b]] for count in range(1, len(order) + 1)]
     lost = np.array([1.0, *(1 - sobol.getSobolGroupedIndex(each, figures.index) for each in kept)])
     # What the other inputs explain is orthogonal to the metamodel's own error.
-    errors = np.sqrt(final**2 + np.where(lost > 1e-14, lost, 0.0) * max(1 - final**2, 0.0))
+    errors = np.sqrt(final**2 + np.maximum(lost, 0.0) * max(1 - final**2, 0.0))
     steps = np.array([0.0, *map(len, kept)])
     title = f"Error of {figures.name} as its inputs are added"
     graph = _errors(
         title, "inputs kept, with the others averaged out", steps, errors, final, "leading inputs"
     )
-    names = [f"  {short(blocks.label(b), 14)}" for b in order]
-    add_labels(graph, steps[1:], np.maximum(errors[1:], 1e-16), names, "right", 60 if len(names) < 12 else 90)
+    names = [f"  {short(blocks.label(b), 16)}" for b in order]
+    add_labels(graph, steps[1:], errors[1:], names, "right", 90)
+    frame(
+        graph, [-0.3, steps[-1] + 0.3], [0.0, errors[0], errors[1] + 0.03 * errors[0] * max(map(len, names))]
+    )
     return graph
 
 
@@ -131,7 +137,7 @@ def draw_sparsity(figures: Figures, basis: ProductBasis, tensor: CanonicalTensor
     place = np.argsort(figures.order)
     groups = sorted(range(len(basis._groups)), key=lambda k: place[list(basis._groups[k])].min())
     names = [", ".join(figures.study.inputs.names[i] for i in basis._groups[k]) for k in groups[:MOST_ROWS]]
-    line, crowded = max(len(names), 5) / 16, len(columns) > 5
+    line, crowded = (len(names) + 3) / 18, len(columns) > 5
     title = f"Coefficients of {figures.name} that are not zero"
     graph = named_rows(title, names, len(columns), (3 if crowded else 1.4) * line, 1.6 * line)
     most, cells = max(len(basis._constants[k]) for k in groups[:MOST_ROWS]), []

@@ -10,7 +10,6 @@ from otslra.display._canvas import BLUE, LIGHT_BLUE, LIGHT_GREY, add_boxes, add_
 from otslra.display._study import Bounded, Study, by_influence
 
 MOST_ROWS = 20
-_FEWEST_ROWS = 5  # for which room is left, so that two inputs do not get huge bars
 
 
 def draw_indices(study: Study, name: str, first: Bounded, total: Bounded) -> ot.Graph:
@@ -22,7 +21,7 @@ def draw_indices(study: Study, name: str, first: Bounded, total: Bounded) -> ot.
     )
     step = next(each for each in (0.01, 0.02, 0.05, 0.1, 0.2, np.inf) if largest <= 6 * each)
     ticks = step * np.arange(max(np.ceil(largest / step - 1e-9), 1) + 1)
-    line, width = max(len(shown), _FEWEST_ROWS) / 16, ticks[-1]  # the height of a line of text, in rows
+    line, width = (len(shown) + 5) / 18, ticks[-1]  # the height of a line of text, in rows
     remarks = ["share of the variance"]
     if rest:
         size = max(first.value[rest].max(), total.value[rest].max())

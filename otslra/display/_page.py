@@ -25,10 +25,10 @@ _IN_FULL = 12  # outputs that each get a section. Of more, the first, the middle
 _IN_TABLE = 100  # outputs
 _DRAWN_INPUTS = 12
 _NEXT_RUNS = 10
-_WIDEST = 8  # columns of inputs that fit across a sheet of paper
+_WIDEST = 100  # letters of a table that fit across a sheet of paper
 _NOTABLE = 0.005  # an interaction index that is worth a graph
 _TIMES = " \u00d7 "
-_COLOURS = ("good", "good", "fair", "poor", "poor")  # of each grade
+_COLOURS = ("good", "good", "fair", "warning", "poor")  # of each grade
 
 
 def page(study: Study) -> bytes:
@@ -37,7 +37,9 @@ def page(study: Study) -> bytes:
     detailed = study.outputs
     if len(detailed) > _IN_FULL:
         worst = 0 if study.errors is None else int(np.argmax(study.errors))
-        detailed = sorted({*study.spread_outputs(3), study.outputs[worst]}, key=lambda each: each.index)
+        varying = [each for each in detailed if not each.is_constant] or detailed
+        chosen = {varying[0], varying[len(varying) // 2], varying[-1], study.outputs[worst]}
+        detailed = sorted(chosen, key=lambda each: each.index)
     title = f"Metamodel of {listing((each.name for each in study.outputs), 3)}"
     parts = [
         _tag("h1", title),
@@ -139,7 +141,7 @@ def _indices(study: Study, name: str, first: Bounded, total: Bounded, remark: st
         "A first-order index is the share of the variance that an input explains alone. A total index "
         f"adds its interactions: an input whose total index is near 0 can be fixed.{remark}"
     )
-    height = 1.0 + 0.22 * max(min(len(first.value), MOST_ROWS), 5)
+    height = 1.4 + 0.2 * min(len(first.value), MOST_ROWS)
     yield _figure("Which inputs matter", explanation, image(draw_indices(study, name, first, total), height))
     report = Report()
     _summary.add_indices(report, study, "input", first, total, len(first.value))
@@ -196,7 +198,8 @@ def _interaction(figures: Figures) -> Iterator[str]:
     explanation, picture = f"By share of the metamodel's variance: {_words.joined(shares)}.", ""
     pairs = [[i for b in each for i in blocks.inputs[b]] for each, _ in notable]
     if pair := next((each for each in pairs if len(each) == 2), None):
-        explanation += " Without an interaction, these curves would be parallel."
+        names = " and ".join(figures.study.inputs.names[k] for k in pair)
+        explanation += f" If {names} did not interact, these curves would be parallel."
         picture = image(draw_interaction(figures, pair), 2.6)
     yield _figure("Largest interaction", explanation, picture)
 
@@ -249,6 +252,19 @@ def _distribution(study: Study, k: int, marginal: ot.Distribution) -> str:
     return f"{family}, with 90% from {low:.4g} to {high:.4g}"
 
 
+def _misses(study: Study, rows: list[int]) -> list[list[str]]:
+    """For each of the user's rows, the output that is furthest from its prediction."""
+    runs, predicted, cells = study.record.runs, study.record.held_out, []
+    for row in rows[:MOST_ROWS]:
+        run = runs.rows.tolist().index(row)
+        sizes = np.maximum(study.record.posterior.run_std, 1e-300)
+        centre = np.nanmedian(runs.y, axis=0) if predicted is None else predicted[run]
+        i = int(np.nanargmax(np.abs(runs.y[run] - centre) / sizes))
+        expected = "" if predicted is None else f"{centre[i]:.5g}"
+        cells.append([rows_named([row]), study.outputs[i].name, f"{runs.y[run, i]:.5g}", expected])
+    return cells
+
+
 def _runs(study: Study) -> Iterator[str]:
     yield _tag("h2", "Runs")
     report, suspects = Report(), list(study.result.getSuspectRuns())
@@ -256,6 +272,7 @@ def _runs(study: Study) -> Iterator[str]:
         report.line(
             f"The other runs contradict {rows_named(suspects)}. Such runs were fitted like the others."
         )
+        report.table(["run", "output", "in the run", "predicted from the others"], _misses(study, suspects))
     else:
         report.line("No run is contradicted by the others.")
     yield _tag("h3", "Suspect runs") + report.html()
@@ -278,7 +295,8 @@ def _runs(study: Study) -> Iterator[str]:
     ]
     table = [["run", *study.inputs.names], *cells]
     if len(points):
-        header, *rows = zip(*table, strict=True) if points.shape[1] > _WIDEST else table
+        width = sum(2 + max(map(len, column)) for column in zip(*table, strict=True))
+        header, *rows = zip(*table, strict=True) if width > _WIDEST else table
         report.table(header, rows)
     yield _tag("h3", "Next runs to make") + f"<div class='dense'>{report.html()}</div>"
 

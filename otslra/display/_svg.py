@@ -46,8 +46,8 @@ def image(graph: ot.Graph | ot.GridLayout, height: float, width: float = WIDTH) 
         View(graph, figure=figure, legend_kw={"shadow": False, "fontsize": 8, "framealpha": 0.9})
         figure.suptitle("").set_in_layout(False)  # the page has headings
         for axes in figure.axes:
-            if axes.get_xscale() == "linear" and len(figure.axes) > 2 and isinstance(graph, ot.GridLayout):
-                axes.locator_params(nbins=4 if graph.getNbColumns() > 1 else None)
+            if isinstance(graph, ot.GridLayout) and graph.getNbColumns() > 2:
+                axes.locator_params(nbins=4)
         figure.tight_layout()
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     title = escape(graph.getTitle().replace(r"\$", "$") or "graph")

@@ -48,7 +48,7 @@ def rounded(figure: Bounded, std: float) -> tuple[str, str]:
         order = math.floor(math.log10(max(size, step)))
         digits = min(max(order + 2 - math.floor(math.log10(step)), 3), 15)
         if 1e-3 < max(size, std) < 1e6:
-            places = max(digits - 1 - order if size > step else 1 - order, 0)
+            places = max(digits - 1 - order, 0)
 
     def text(value: float) -> str:
         if places is None or not abs(value) < 1e7:
@@ -89,7 +89,7 @@ def verdict(figures: Figures) -> str:
     if figures.is_constant or figures.error is None:
         return use
     miss = f"A new run would typically differ from it by {percent(figures.error)} of the standard deviation."
-    if figures.study.findings and figures.error <= _GRADES[1][0]:
+    if figures.study.findings and figures.error <= _GRADES[2][0]:
         use = "Read the warnings before you use it."
     return " ".join(filter(None, [miss, use, noise_sentence(figures)]))
 
