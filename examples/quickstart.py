@@ -3,7 +3,7 @@ Quickstart
 ==========
 
 Fit the weight of a light aircraft's wing, a function of ten inputs, from 100 runs. Validate the
-metamodel on new runs, then read which inputs matter.
+metamodel on new runs, read which inputs matter, and write the report.
 """
 
 import openturns as ot
@@ -17,9 +17,10 @@ wing = WingWeightModel()
 distribution = wing.inputDistribution
 X = distribution.getSample(100)
 Y = wing.model(X)
+Y.setDescription(["weight"])
 
 # %%
-# The algorithm needs no setting. The first fit after an installation also compiles its kernels.
+# The algorithm needs no setting. The first fit after an installation also compiles some code.
 algo = otslra.SparseLowRankAlgorithm(X, Y, distribution)
 algo.run()
 result = algo.getResult()
@@ -33,11 +34,12 @@ q2 = ot.MetaModelValidation(wing.model(X_test), metamodel(X_test)).computeR2Scor
 print(f"\nQ2 on 1000 new runs: {q2:.10f}\n")
 
 # %%
-# The Sobol' indices come from the metamodel's coefficients, with no sampling.
+# The Sobol' indices say which inputs matter.
 sobol = otslra.LowRankSobolIndices(result)
-print(f"{'input':8}{'first order':>12}{'total':>8}")
-for i, name in enumerate(X.getDescription()):
-    print(f"{name:8}{sobol.getSobolIndex(i):12.4f}{sobol.getSobolTotalIndex(i):8.4f}")
+print(sobol)
+view = View(sobol.draw())
 
-View(sobol.draw(), figure_kw={"figsize": (10, 4.5)}).save("sobol_indices.png")
-print("\nThe figure is in sobol_indices.png")
+# %%
+# The :doc:`report </report>` has all of this and more, in one file.
+result.exportToHTML("wing.html")
+print("\nThe report is in wing.html")

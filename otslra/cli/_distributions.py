@@ -148,7 +148,7 @@ def _parse(entry: Entry) -> tuple[str, list[str]]:
     if end is None:
         raise ValueError(f"{entry.where}: the distribution must end with a bracket, as in Normal(10, 2).")
     text = ";".join(pieces[: end + 1])[:-1]
-    items = re.split(r",?;" if ";" in text else r",\s" if ", " in text and "." not in text else ",", text)
+    items = re.split(r",?;" if ";" in text else ",", text)
     return family, [item.strip() for item in items if item.strip()]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import io
 import re
@@ -120,12 +121,9 @@ def _text(data: bytes, name: str, dialect: Dialect, rate: Callable[[Rows], Any])
 
 def _start(text: str, separator: str, name: str) -> Rows:
     """The first rows, as far as they can be read with this separator."""
-    rows = []
-    try:
-        for row in islice(_split(text[: 2**20], separator, name), _SNIFFED):
-            rows.append(row)
-    except ValueError:
-        pass
+    rows: list[list[str]] = []
+    with contextlib.suppress(ValueError):
+        rows.extend(islice(_split(text[: 2**20], separator, name), _SNIFFED))
     return _numbered(rows, name)
 
 
@@ -133,18 +131,18 @@ def _split(text: str, separator: str, name: str) -> Iterable[list[str]]:
     lines: Iterable[str] = io.StringIO(text)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    number = 0
-    try:
-        for number, row in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
-            # A quote that is never closed swallows whole rows, which must not pass for one cell.
-            if any(
-                cell.count("\n") > 1 and cell.count(separator) > cell.count("\n") > len(row) for cell in row
-            ):
-                number -= 1
-                raise csv.Error
+    number = 1
+    with contextlib.suppress(csv.Error):
+        for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
+            # A quote that is never closed swallows the next rows, which must not pass for lines of one cell.
+            inner = [line for cell in row if "\n" in cell for line in cell.split("\n")[1:]]
+            if any(line.count(separator) >= max(len(row) - 1, 1) for line in inner):
+                break
             yield row
-    except csv.Error:
-        raise ValueError(f"{name}, row {number + 1}, has a quote that is not closed. Remove it.") from None
+            number += 1
+        else:
+            return
+    raise ValueError(f"{name}, row {number}, has a quote that is not closed. Remove it.")
 
 
 def _tabular(rows: Rows) -> tuple[bool, int]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.arguments._finding import Finding
-from otslra.diagnostics._review import review
 from otslra.model._record import Record
 
 _NOISY = 0.01  # a share of the variance from which noise is worth a mention
@@ -41,7 +40,7 @@ class Study:
     @cached_property
     def findings(self) -> list[Finding]:
         """The warnings."""
-        return review(self.record, self.record.model, self.result._errors)
+        return list(self.result._findings)
 
     @property
     def has_posterior(self) -> bool:
@@ -117,7 +116,7 @@ class Figures:
     @property
     def noise_share(self) -> float:
         """The share of the runs' variance that is noise."""
-        return 0.0  # NOISE
+        return float(self.study.result._errors.noise_share[self.index]) if self.study.has_posterior else 0.0
 
     @property
     def is_noisy(self) -> bool:
@@ -131,13 +130,12 @@ class Figures:
     @cached_property
     def first_values(self) -> FloatArray:
         """The first-order indices, without the cost of their intervals."""
-        return np.array([self.study.sobol.getSobolIndex(k, self.index) for k in range(self.study.x.shape[1])])
+        return np.array(self.study.sobol.getFirstOrderIndices(self.index))
 
     @cached_property
     def total_values(self) -> FloatArray:
         """The total indices, likewise."""
-        index = self.study.sobol.getSobolTotalIndex
-        return np.array([index(k, self.index) for k in range(self.study.x.shape[1])])
+        return np.array(self.study.sobol.getTotalOrderIndices(self.index))
 
     @cached_property
     def first(self) -> Bounded:
