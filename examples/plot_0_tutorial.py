@@ -64,8 +64,8 @@ print(result)
 # standard deviation. Had the runs been unable to answer, a warning would have said why: see
 # :doc:`/warnings`.
 #
-# Each point below is a run, predicted by a fit that did not see it. About 95% of the bars should reach the
-# diagonal.
+# Each point below is a run, predicted by a fit that did not see it. About 95% of the residuals, on the
+# right, should lie within their bars.
 view = View(result.drawCrossValidation())
 
 # %%

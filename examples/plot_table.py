@@ -52,7 +52,7 @@ print(sobol)
 view = View(sobol.draw())
 
 # %%
-# The mean deflection given each independent input.
+# The mean deflection given each input.
 view = View(result.drawMainEffects())
 
 # %%

@@ -10,6 +10,7 @@ from otslra.arguments._messages import counted, listing, rows_named
 from otslra.display._report import Report
 from otslra.display._study import Bounded, Figures, Study, by_influence
 from otslra.display._words import describe_error, grade, noise_sentence, percent, rounded, verdict
+from otslra.distributions._combinations import is_mixture_copula
 from otslra.distributions._structure import class_name, concrete, copula_of, independent_blocks
 from otslra.model._terms import describe_parts, nonzero_counts, output_tensor
 from otslra.statistics._interactions import largest_interactions
@@ -215,7 +216,9 @@ def _add_inference(report: Report, study: Study) -> None:
     report.line(f"No distribution was given: it was inferred from the runs, {joint}.")
     for block in blocks:
         copula, model = copula_of(distribution.getMarginal(list(block))), "the runs' own copula, smoothed"
-        if class_name(copula) == "NormalCopula":
+        if is_mixture_copula(copula):
+            model = "only the combinations that occur in the runs"
+        elif class_name(copula) == "NormalCopula":
             matrix = np.triu(np.array(concrete(copula).getShapeMatrix()), 1)
             i, j = np.unravel_index(np.argmax(np.abs(matrix)), matrix.shape)
             pair = f" for {names[block[i]]} and {names[block[j]]}" * (len(block) > 2)
