@@ -8,8 +8,12 @@ _PHRASES = {
     r"give (it|them) the weight 0 with setWeights": r"leave \1 out with --skip-rows",
     r"\.str\.strip\(\)\.str\.lower\(\)": "a search and replace",
     r" If the design is meant so, set [\w-]+ to False in ot\.ResourceMap\.": "",
+    "that the rows of the two samples match, ": "",
+    r"give it the marginal ot\.Dirac": "give it the distribution Dirac",
+    r" To use them, give that input a PolynomialBasis with transform='identity'\.": "",
     r"Give the inputs' distribution\.": "Give the inputs' distribution with --distribution.",
     r"\b(inputSample|outputSample)'s column \d+ \(([^)]*)\)": r"The column '\2'",
+    "inputSample's columns": "The columns",
     r"\b(inputSample|outputSample)\b": "The table",
 }
 

@@ -163,13 +163,13 @@ def add_labels(
 def name_ticks(graph: ot.Graph, names: Sequence[str], y: Any, room: int) -> None:
     """Span the axes over ``y``, and name the ticks 0, 1, ... Names slant if they exceed ``room`` letters."""
     names = [short(name, 14) for name in names]
-    step, longest = -(-3 * len(names) // room), max(map(len, names))
+    step, longest = -(-4 * len(names) // room), max(map(len, names))
     slanted = (longest + 1) * len(names) > room
     frame(graph, [-0.4, len(names) - 0.6], y)
     low, high = graph.getBoundingBox().getLowerBound()[1], graph.getBoundingBox().getUpperBound()[1]
     places = np.arange(len(names))[::step]
     heights = np.full(len(places), low - (0.06 if slanted else 0.04) * (high - low))
-    add_labels(graph, places, heights, names[::step], "left" if slanted else "bottom", 30 * slanted)
-    graph.setXTitle("\n" * (1 + longest // 5 * slanted) + graph.getXTitle())  # below the names
+    add_labels(graph, places, heights, names[::step], "left" if slanted else "bottom", 35 * slanted)
+    graph.setXTitle("\n" * (1 + longest // 4 * slanted) + graph.getXTitle())  # below the names
     graph.setTickLocation(ot.GraphImplementation.TICKY)
     graph.setIntegerXTick(True)

@@ -57,7 +57,7 @@ def draw_history(figures: Figures, ranks: Sequence[int], errors: FloatArray, fin
     known = np.flatnonzero(np.isfinite(errors))
     if len(known) < 2:
         return _draw_inputs_kept(figures, final)
-    shown, steps = np.maximum(np.append(errors[known], final), 1e-16), [ranks[k] for k in known]
+    shown, steps = np.maximum(np.append(errors[known], final), 1e-16), [ranks[k] for k in known.tolist()]
     title = f"Cross-validation error of {figures.name} against the rank"
     graph = _errors(title, "rank", steps, shown[:-1], shown[-1], "greedy sequence")
     graph.setBoundingBox(ot.Interval([steps[0] - 0.5, shown.min() / 3], [steps[-1] + 0.5, shown.max() * 3]))

@@ -75,7 +75,7 @@ def draw_inputs(study: Study, inputs: list[int]) -> Panels:
             density = np.minimum(density, 3 * heights.max())
             plot(graph, axis.x, density, BLUE)
             axis = axis._replace(x=ends)
-        span(graph, axis, np.concatenate([[0.0], heights, density]), 90 // columns)
+        span(graph, axis, np.concatenate([[0.0], heights, density]), 90 // max(columns, 3))
         graph.setTickLocation(ot.GraphImplementation.TICKX if axis.labels is None else 0)
         graph.setGrid(False)
         graphs.append(graph)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Iterator
-from html import escape
 from importlib import metadata, resources
 
 import numpy as np
@@ -12,22 +11,19 @@ import openturns as ot
 
 from otslra.arguments._messages import counted, listing, rows_named
 from otslra.display import _summary, _words
-from otslra.display._effects import MOST_PANELS, draw_interaction, draw_main_effects
-from otslra.display._indices import MOST_ROWS, draw_indices
-from otslra.display._overviews import draw_inputs, draw_output, draw_outputs
-from otslra.display._report import Report, printable
-from otslra.display._study import Bounded, Figures, Study
+from otslra.display._indices import MOST_ROWS
+from otslra.display._markup import card, figure, tag
+from otslra.display._overviews import draw_inputs
+from otslra.display._report import Report
+from otslra.display._sections import all_outputs, one_output
+from otslra.display._study import Figures, Study
 from otslra.display._svg import WIDTH, image, require_matplotlib
-from otslra.display._validation import draw_validation, held_out
 from otslra.distributions._structure import class_name, marginals, on_points, quantiles
 
 _IN_FULL = 12  # outputs that each get a section. Of more, the first, the middle, the last and the worst do
-_IN_TABLE = 100  # outputs
 _DRAWN_INPUTS = 12
 _NEXT_RUNS = 10
 _WIDEST = 100  # letters of a table that fit across a sheet of paper
-_NOTABLE = 0.005  # an interaction index that is worth a graph
-_TIMES = " \u00d7 "
 _COLOURS = ("good", "good", "fair", "warning", "poor")  # of each grade
 
 
@@ -42,11 +38,11 @@ def page(study: Study) -> bytes:
         detailed = sorted(chosen, key=lambda each: each.index)
     title = f"Metamodel of {listing((each.name for each in study.outputs), 3)}"
     parts = [
-        _tag("h1", title),
-        _tag("p", _summary.sizes(study) + f", from {study.source}" * bool(study.source), "aside"),
+        tag("h1", title),
+        tag("p", _summary.sizes(study) + f", from {study.source}" * bool(study.source), "aside"),
         *_verdict(study),
-        *(_all_outputs(study, detailed) if len(detailed) < len(study.outputs) else ()),
-        *(part for figures in detailed if not figures.is_constant for part in _output(figures)),
+        *(all_outputs(study, detailed) if len(detailed) < len(study.outputs) else ()),
+        *(part for figures in detailed if not figures.is_constant for part in one_output(figures)),
         *_inputs(study, detailed),
         *_runs(study),
         *_provenance(study, detailed),
@@ -57,35 +53,21 @@ def page(study: Study) -> bytes:
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"{_tag('title', title)}\n<style>\n{style}</style>\n</head>\n<body>\n"
+        f"{tag('title', title)}\n<style>\n{style}</style>\n</head>\n<body>\n"
         + "\n".join(parts)
         + "\n</body>\n</html>\n"
     ).encode()
 
 
-def _tag(name: str, text: str, kind: str = "") -> str:
-    return f"<{name}{f' class={kind!r}' * bool(kind)}>{escape(printable(text))}</{name}>"
-
-
-def _figure(heading: str, explanation: str, picture: str) -> str:
-    """A heading, a sentence and an image, which a printer keeps together."""
-    return f"<figure>{_tag('h3', heading)}{_tag('p', explanation, 'aside')}{picture}</figure>"
-
-
-def _card(colour: str, lead: str, *paragraphs: str) -> str:
-    body = "".join(_tag("p", text) for text in paragraphs if text)
-    return f"<div class='card {colour}'>{_tag('p', lead, 'lead')}{body}</div>"
-
-
 def _verdict(study: Study) -> Iterator[str]:
-    yield _tag("h2", "How far to trust it")
+    yield tag("h2", "How far to trust it")
     grades = [_words.grade(each) for each in study.outputs]
     floor = 2 if study.findings else 0  # with a warning, nothing shows as good
     if len(grades) <= _IN_FULL // 2:
         for figures, (rank, word, _) in zip(study.outputs, grades, strict=True):
             subject = figures.name if figures.is_constant else f"The metamodel of {figures.name}"
             lead = f"{subject} is {word}" + ", but has warnings" * (rank < floor and not figures.is_constant)
-            yield _card(
+            yield card(
                 _COLOURS[max(rank, floor)],
                 f"{lead}.",
                 _words.verdict(figures),
@@ -100,11 +82,11 @@ def _verdict(study: Study) -> Iterator[str]:
         advice = (
             f"Where it is {word}: {use[0].lower()}{use[1:]}" if rank >= floor else "Read the warnings first."
         )
-        yield _card(
+        yield card(
             _COLOURS[max(rank, floor)], f"The metamodel is {counts}.", _summary.overall_error(study), advice
         )
     for finding in study.findings:
-        yield _card(
+        yield card(
             "warning", "Warning", finding.cause, f"What to do: {finding.remedy}" * bool(finding.remedy)
         )
     report = Report()
@@ -121,89 +103,6 @@ def _verdict(study: Study) -> Iterator[str]:
     yield report.html()
 
 
-def _all_outputs(study: Study, detailed: list[Figures]) -> Iterator[str]:
-    shown = study.spread_outputs(_IN_TABLE)
-    yield _tag("h2", "All outputs")
-    which = (
-        f"The outputs in their order. Sections follow on {_words.joined([each.name for each in detailed])}."
-    )
-    yield _figure("Moments, error and leading inputs", which, image(draw_outputs(study, shown), 5.0))
-    yield from _indices(study, "all outputs", *study.aggregated, " Each output counts by its variance.")
-    report = Report()
-    if len(shown) < len(study.outputs):
-        report.line(f"{len(shown)} of the {len(study.outputs)} outputs, evenly spaced:")
-    _summary.add_moments(report, shown)
-    yield report.html()
-
-
-def _indices(study: Study, name: str, first: Bounded, total: Bounded, remark: str) -> Iterator[str]:
-    explanation = (
-        "A first-order index is the share of the variance that an input explains alone. A total index "
-        f"adds its interactions: an input whose total index is near 0 can be fixed.{remark}"
-    )
-    height = 1.4 + 0.2 * min(len(first.value), MOST_ROWS)
-    yield _figure("Which inputs matter", explanation, image(draw_indices(study, name, first, total), height))
-    report = Report()
-    _summary.add_indices(report, study, "input", first, total, len(first.value))
-    yield report.html()
-
-
-def _output(figures: Figures) -> Iterator[str]:
-    study, name = figures.study, figures.name
-    yield _tag("h2", f"Output {name}")
-    if figures.std.value:
-        low, median, high = (
-            _words.rounded(Bounded(each, None), 1e2 * figures.std.value)[0]
-            for each in np.array(study.result.computeQuantile([0.05, 0.5, 0.95]))[:, figures.index]
-        )
-        noise = ", without its noise," * figures.is_noisy
-        explanation = (
-            f"The metamodel{noise} has a median of {median}, and 90% of its values from {low} to {high}."
-        )
-        yield _figure("Distribution", explanation, image(draw_output(figures), 2.1))
-        yield from _indices(study, name, figures.first, figures.total, "")
-        report = Report()
-        _summary.add_sampling(report, study, [figures])
-        yield report.html()
-        yield _main_effects(figures)
-        yield from _interaction(figures)
-    else:
-        yield _tag("p", "The fit found no effect of any input, so the metamodel is a constant.")
-    if figures.validation_error is not None:
-        runs = held_out(figures)
-        explanation = "Each run is predicted by a fit that did not see it."
-        yield _figure("Validation", explanation, image(draw_validation(figures, runs), 3.2))
-
-
-def _main_effects(figures: Figures) -> str:
-    study, graph = figures.study, draw_main_effects(figures)
-    explanation = f"The mean of {figures.name} given one input"
-    explanation += f", for the {MOST_PANELS} leading ones" * (study.x.shape[1] > MOST_PANELS)
-    explanation += ", with a 95% band." if study.has_posterior else "."
-    explanation += " That of a dependent input includes the inputs that move with it." * study.dependent
-    width = WIDTH * min(1.0, 0.45 * graph.getNbColumns())
-    return _figure("Main effects", explanation, image(graph, 0.3 + 1.9 * graph.getNbRows(), width))
-
-
-def _interaction(figures: Figures) -> Iterator[str]:
-    blocks, found = figures.study.result._statistics.blocks, _summary.interactions(figures)
-    notable = [(each, index) for each, index in found or () if index >= _NOTABLE]
-    if not notable:
-        absent = (
-            f"No interaction between independent inputs reaches {_words.percent(_NOTABLE)} of the variance."
-        )
-        yield _figure("Largest interaction", "None stands out of the many." if found is None else absent, "")
-        return
-    shares = [f"{_TIMES.join(map(blocks.label, each))} ({_words.percent(index)})" for each, index in notable]
-    explanation, picture = f"By share of the metamodel's variance: {_words.joined(shares)}.", ""
-    pairs = [[i for b in each for i in blocks.inputs[b]] for each, _ in notable]
-    if pair := next((each for each in pairs if len(each) == 2), None):
-        names = " and ".join(figures.study.inputs.names[k] for k in pair)
-        explanation += f" If {names} did not interact, these curves would be parallel."
-        picture = image(draw_interaction(figures, pair), 2.6)
-    yield _figure("Largest interaction", explanation, picture)
-
-
 def _leading(study: Study, detailed: list[Figures], count: int) -> list[int]:
     """The inputs that matter most to some output, in the table's order."""
     sizes = np.max([np.maximum(each.first_values, each.total_values) for each in detailed], axis=0)
@@ -211,7 +110,7 @@ def _leading(study: Study, detailed: list[Figures], count: int) -> list[int]:
 
 
 def _inputs(study: Study, detailed: list[Figures]) -> Iterator[str]:
-    yield _tag("h2", "Inputs")
+    yield tag("h2", "Inputs")
     drawn = _leading(study, detailed, _DRAWN_INPUTS)
     source = "inferred from the runs" if study.record.inferred else "that were given"
     which = f", for the {len(drawn)} leading inputs" * (len(drawn) < study.x.shape[1])
@@ -220,7 +119,7 @@ def _inputs(study: Study, detailed: list[Figures]) -> Iterator[str]:
     picture = image(
         graph, 0.2 + 1.3 * graph.getNbRows(), WIDTH * min(1.0, 0.33 * graph.getNbColumns() + 0.01)
     )
-    yield _figure(
+    yield figure(
         "Distributions", f"The distributions {source} (dark), over the runs (light){which}.", picture
     )
     rows = []
@@ -266,7 +165,7 @@ def _misses(study: Study, rows: list[int]) -> list[list[str]]:
 
 
 def _runs(study: Study) -> Iterator[str]:
-    yield _tag("h2", "Runs")
+    yield tag("h2", "Runs")
     report, suspects = Report(), list(study.result.getSuspectRuns())
     if suspects:
         report.line(
@@ -275,11 +174,11 @@ def _runs(study: Study) -> Iterator[str]:
         report.table(["run", "output", "in the run", "predicted from the others"], _misses(study, suspects))
     else:
         report.line("No run is contradicted by the others.")
-    yield _tag("h3", "Suspect runs") + report.html()
+    yield tag("h3", "Suspect runs") + report.html()
     report = Report()
     _summary.add_facts(report, study)
     if report.text():
-        yield _tag("h3", "How the runs were read") + report.html()
+        yield tag("h3", "How the runs were read") + report.html()
     state = ot.RandomGenerator.GetState()
     try:  # the points are those of "otslra next", and the user's random stream is left as it was
         ot.RandomGenerator.SetSeed(0)
@@ -298,11 +197,11 @@ def _runs(study: Study) -> Iterator[str]:
         width = sum(2 + max(map(len, column)) for column in zip(*table, strict=True))
         header, *rows = zip(*table, strict=True) if width > _WIDEST else table
         report.table(header, rows)
-    yield _tag("h3", "Next runs to make") + f"<div class='dense'>{report.html()}</div>"
+    yield tag("h3", "Next runs to make") + f"<div class='dense'>{report.html()}</div>"
 
 
 def _provenance(study: Study, detailed: list[Figures]) -> Iterator[str]:
-    yield _tag("h2", "Versions and settings")
+    yield tag("h2", "Versions and settings")
     versions = [f"Python {platform.python_version()}", f"OpenTURNS {ot.__version__}"]
     for name in "numba", "scipy", "numpy", "otslra":
         for found in metadata.distributions(name=name):

@@ -62,7 +62,8 @@ def _aligned(rows: list[Row]) -> str:
 
 def _tagged(rows: list[Row]) -> str:
     def line(tag: str, row: Row) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>\n"
+        cells = (f"<{tag}{' class=interval' * cell.startswith('[')}>{escape(cell)}</{tag}>" for cell in row)
+        return f"<tr>{''.join(cells)}</tr>\n"
 
     body = "".join(line("td", row) for row in rows[1:])
     return f"<table>\n<thead>{line('th', rows[0])}</thead>\n{body}</table>"

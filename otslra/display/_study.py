@@ -21,7 +21,8 @@ class Bounded(NamedTuple):
     bounds: FloatArray | None
 
 
-def _ends(interval: Any) -> FloatArray:
+def ends(interval: Any) -> FloatArray:
+    """The lower bounds of an ``ot.Interval``, then its upper ones."""
     return np.array([interval.getLowerBound(), interval.getUpperBound()])
 
 
@@ -55,13 +56,13 @@ class Study:
     @cached_property
     def mean(self) -> Bounded:
         """Of each output."""
-        bounds = _ends(self.result.getMeanInterval()) if self.has_posterior else None
+        bounds = ends(self.result.getMeanInterval()) if self.has_posterior else None
         return Bounded(np.array(self.result.getMean()), bounds)
 
     @cached_property
     def std(self) -> Bounded:
         """Each output's standard deviation."""
-        bounds = _ends(self.result.getStandardDeviationInterval()) if self.has_posterior else None
+        bounds = ends(self.result.getStandardDeviationInterval()) if self.has_posterior else None
         return Bounded(np.array(self.result.getStandardDeviation()), bounds)
 
     @cached_property
@@ -146,7 +147,7 @@ class Figures:
         return self._bounded(self.total_values, self.study.sobol.getTotalOrderIndicesInterval)
 
     def _bounded(self, values: FloatArray, interval: Any) -> Bounded:
-        return Bounded(values, None if self.study.errors is None else _ends(interval(self.index)))
+        return Bounded(values, None if self.study.errors is None else ends(interval(self.index)))
 
     @property
     def order(self) -> list[int]:

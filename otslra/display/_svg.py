@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import importlib.util
 import io
 import warnings
@@ -46,8 +47,10 @@ def image(graph: ot.Graph | ot.GridLayout, height: float, width: float = WIDTH) 
         View(graph, figure=figure, legend_kw={"shadow": False, "fontsize": 8, "framealpha": 0.9})
         figure.suptitle("").set_in_layout(False)  # the page has headings
         for axes in figure.axes:
+            with contextlib.suppress(AttributeError):  # an axis with no numbers
+                axes.ticklabel_format(scilimits=(-4, 6))
             if isinstance(graph, ot.GridLayout) and graph.getNbColumns() > 2:
-                axes.locator_params(nbins=4)
+                axes.locator_params("x", nbins=3)
         figure.tight_layout()
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     title = escape(graph.getTitle().replace(r"\$", "$") or "graph")

@@ -37,7 +37,7 @@ class HeldOut(NamedTuple):
     def coverage(self) -> str:
         """How many runs miss their interval, and how many should."""
         count, size = self.outside.sum(), len(self.observed)
-        return f"{count} of {size} runs outside their 95% interval ({0.05 * size:.0f} expected)"
+        return f"{count} of {size} runs outside their interval ({0.05 * size:.0f} expected)"
 
 
 def held_out(figures: Figures) -> HeldOut:

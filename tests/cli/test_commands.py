@@ -107,7 +107,7 @@ def test_a_warning_speaks_of_the_files_rows_and_of_options(tmp_path, monkeypatch
     x = np.random.default_rng(0).random((30, 2))
     y = np.where(np.arange(30) == 11, -999.0, x[:, 0] + 2 * x[:, 1])
     np.savetxt(tmp_path / "runs.txt", np.column_stack([x, y]), header="A title\n\na b y")
-    monkeypatch.setattr("otslra.display._page.image", lambda *_: "")
+    monkeypatch.setattr("otslra.display._sections.image", lambda *_: "")
     status, out, _ = run("fit", tmp_path / "runs.txt", "--outputs", "y", "--out", tmp_path / "study.html")
     page = html.unescape((tmp_path / "study.html").read_text("utf-8"))
     for text in " ".join(out.split()), page[: page.index("Output y")]:
@@ -170,7 +170,7 @@ def test_a_report_is_repeatable_and_whole_or_absent(folder, tmp_path, monkeypatc
 
 def test_a_field_of_the_first_release_has_a_report(tmp_path, monkeypatch):
     monkeypatch.setattr("otslra.display._page._IN_FULL", 1)
-    monkeypatch.setattr("otslra.display._page.image", lambda graph, *_: f"<i>{graph.getTitle()}</i>")
+    monkeypatch.setattr("otslra.display._sections.image", lambda graph, *_: f"<i>{graph.getTitle()}</i>")
     result = otslra.LowRankResult.Load(ROOT / "tests" / "fixtures" / "version1_principal_components.otslra")
     result.getMarginal([0, 1]).exportToHTML(tmp_path / "page")
     page = (tmp_path / "page").read_text("utf-8")
