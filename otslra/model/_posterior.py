@@ -11,6 +11,7 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.model._draws import Draws
+from otslra.model._map import OutputMap
 from otslra.model._model import Model
 from otslra.model._process import GaussianProcess, Latent, Site
 
@@ -40,6 +41,7 @@ class Posterior:
 
     model: Model
     processes: tuple[GaussianProcess | None, ...]  # None for a constant, and in files of format 1
+    run_map: OutputMap  # to the median of repeated runs, where the model's own map leads to their mean
     run_std: FloatArray  # of each output over the runs
     residual_std: FloatArray  # of the held-out residuals, for outputs that share components; else 0
 
@@ -51,9 +53,11 @@ class Posterior:
 
     def marginal(self, outputs: Sequence[int]) -> Posterior:
         """The posterior of some outputs."""
-        rows = list(outputs)
-        processes = tuple(self.processes[c] for c in self.model.map.marginal(rows)[0])
-        return Posterior(self.model.marginal(rows), processes, self.run_std[rows], self.residual_std[rows])
+        rows, (kept, run_map) = list(outputs), self.run_map.marginal(outputs)
+        processes = tuple(self.processes[c] for c in kept)
+        return Posterior(
+            self.model.marginal(rows), processes, run_map, self.run_std[rows], self.residual_std[rows]
+        )
 
     def each_process(self) -> Iterator[tuple[int, GaussianProcess, Latent]]:
         """Each component that has an error, with its process and the function that its terms define."""
@@ -124,7 +128,7 @@ class Posterior:
             return centre - half, centre + half
         low, high = centre.copy(), centre
         for i, process, latent in self.each_process():
-            low[:, i], high[:, i] = self.model.map.bounds(i, latent(x), process.half_width(x, latent, level))
+            low[:, i], high[:, i] = self.run_map.bounds(i, latent(x), process.half_width(x, latent, level))
         return low, high
 
     def held_out_interval(
@@ -132,7 +136,7 @@ class Posterior:
     ) -> tuple[FloatArray, FloatArray]:
         """95% bounds about the folds' predictions of some runs, as wide as if each alone were left out."""
         own = self.marginal([output])
-        output_map, columns = own.model.map, np.zeros((len(x), len(own.processes)))
+        output_map, columns = own.run_map, np.zeros((len(x), len(own.processes)))
         for c, process, latent in own.each_process():
             known = dict(zip(map(bytes, process.x), process.leave_one_out_std(), strict=True))
             anew = process.deviation(x, latent)  # for the runs that it does not hold

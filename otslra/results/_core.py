@@ -13,6 +13,7 @@ from otslra.arguments._values import as_index
 from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.statistics._by_input import ByInput
+from otslra.statistics._errors import Errors
 from otslra.statistics._statistics import Statistics
 
 
@@ -26,13 +27,22 @@ class ResultCore:
         return self._record.model
 
     @cached_property
+    def _errors(self) -> Errors:
+        return Errors(self._record.posterior, self._record.distribution)
+
+    @cached_property
     def _statistics(self) -> Statistics:
-        return Statistics(self._model, self._record.distribution)
+        errors = self._errors
+        return Statistics(
+            self._model, self._record.distribution, lambda i: errors.relative[i] if errors.available else 0.0
+        )
 
     @cached_property
     def _by_input(self) -> ByInput:
         errors = self._record.errors
         error = 0.0 if errors is None else np.nan_to_num(errors).min()
+        if self._record.inferred:
+            error = max(error, len(self._record.runs.x) ** -0.5)
         return ByInput(self._statistics, self._record.distribution, error)
 
     @property

@@ -16,7 +16,6 @@ from otslra.diagnostics._review import review
 from otslra.model._posterior import Posterior
 from otslra.results._core import ResultCore
 from otslra.results._realizations import Realizations
-from otslra.statistics._errors import Errors
 from otslra.statistics._intervals import Intervals
 
 _MOST_REALIZATIONS = 100_000
@@ -31,10 +30,6 @@ def as_level(value: Any) -> float:
 
 class Uncertainty(ResultCore):
     """The methods of ``LowRankResult`` that rest on its folds and on its posterior."""
-
-    @cached_property
-    def _errors(self) -> Errors:
-        return Errors(self._record.posterior, self._record.distribution)
 
     @cached_property
     def _intervals(self) -> Intervals:

@@ -23,15 +23,16 @@ from otslra.tensor._scale import Scale
 from otslra.tensor._train import TensorTrain
 from otslra.tensor._train_anova import CentredTrain, covariance, covariance_with_products
 
-NOTABLE = 0.02  # an error, over the deviation, that the user is told of
+NOTABLE = 0.02  # an error, over the standard deviation, that the user is told of
 _TARGET = 1e-10
 #: Multiplications: about a second's worth for up to ``_BUDGET_INPUTS`` cores, and in proportion beyond.
 _BUDGET, _BUDGET_INPUTS = 1.2e10, 16
+_TRIFLE = 1e8
 _FIRST_RANK, _GROWTH, _SWEEPS = 8, 1.6, 12
 #: A sweep aims at an error this many times below the last: the more, the more the last one gained.
 _LEAST_AIM, _AIM = 10, 1000
-#: An exponential is held below so many deviations: under the first ceiling, no event rarer than 1e-12 can
-#: make the variance. If the values that reach it still do, the second gives the statistics of the bulk.
+#: An exponential is held below so many standard deviations: under the first ceiling, no event rarer than
+#: 1e-12 can make the variance. If the values that reach it still do, the second gives those of the bulk.
 _CEILINGS = (1e6, 1e2)
 
 
@@ -107,9 +108,17 @@ class _Link:
 
 
 def approximate(
-    blocks: Blocks, basis: ProductBasis, tensor: CanonicalTensor, scale: Scale, apart: Collection[int]
+    blocks: Blocks,
+    basis: ProductBasis,
+    tensor: CanonicalTensor,
+    scale: Scale,
+    apart: Collection[int],
+    enough: float,
 ) -> Approximation:
-    """One core for each block, but for each group of the blocks ``apart``, whose cores then have bases."""
+    """One core for each block, but for each group of the blocks ``apart``, whose cores then have bases.
+
+    Once the error is below ``enough``, it is lowered further only while that costs next to nothing.
+    """
     with one_blas_thread(), np.errstate(over="ignore", under="ignore", invalid="ignore"):
         axes: list[Axis] = []
         owners: list[int] = []
@@ -124,7 +133,7 @@ def approximate(
             link = _Link(scale, checks.plain, deviations)
             checks.aim(link)
             last = deviations == _CEILINGS[-1]
-            if found := _converge(axes, owners, basis, tensor, link, checks, last):
+            if found := _converge(axes, owners, basis, tensor, link, checks, last, enough):
                 break
         assert found is not None
         error, train, axes = found
@@ -148,11 +157,12 @@ def _converge(
     link: _Link,
     checks: CheckPoints,
     insist: bool,
+    enough: float,
 ) -> tuple[float, TensorTrain, list[Axis]] | None:
     """Sweep to and fro at rising ranks and degrees. None if the values at the ceiling make the variance."""
     rng, weights = np.random.default_rng(0), [part.weights for part in parts(tensor)]
     terms = sum(each.nbytes for each in weights) // 8  # a wave counts twice
-    budget = _BUDGET * max(len(axes) / _BUDGET_INPUTS, 1.0)
+    budget, spent = _BUDGET * max(len(axes) / _BUDGET_INPUTS, 1.0), 0.0
     later, rank, errors = checks.starts(axes, owners), _FIRST_RANK, [1.0]
     best: tuple[float, TensorTrain, list[Axis]] | None = None
     tolerance = checks.deviation / _AIM / math.sqrt(len(axes))
@@ -164,7 +174,9 @@ def _converge(
             rank = int(0.9 * rank)
         if best and (cost > budget or (rank < wanted and rank <= max(best[1].ranks, default=1))):
             break
-        budget -= cost
+        if best and best[0] < enough and spent + cost > _TRIFLE:
+            break
+        budget, spent = budget - cost, spent + cost
         grids = [axis.grid(basis, tensor) for axis in axes[::way]]
         done = sweep(weights, grids, later, link, rank, tolerance, rng)
         if link.held > NOTABLE * checks.deviation**2 and not insist:

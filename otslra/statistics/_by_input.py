@@ -23,9 +23,9 @@ from otslra.statistics._statistics import Statistics
 from otslra.tensor import _anova
 
 _EVALUATIONS = 2**21  # of the metamodel: seconds at most
-_ROUGH, _SAVING = 0.01, 16  # above this relative error they are fewer in proportion, up to so many times
+_ROUGH, _SAVING = 0.01, 32  # above this relative error they are fewer in proportion, up to so many times
 _VALUES = 2**24  # of all the outputs, held at once
-_FEWEST, _MOST = 2**10, 2**17  # points of the distribution
+_FEWEST, _MOST = 2**9, 2**17  # points of the distribution
 
 
 class Estimate(NamedTuple):
@@ -44,7 +44,7 @@ class ByInput:
     """Computes each figure once, when it is first asked for."""
 
     def __init__(self, statistics: Statistics, distribution: ot.Distribution, error: float) -> None:
-        """``error`` is the metamodel's own. The larger it is, the less accuracy is worth sampling for."""
+        """``error`` is the fit's own. The larger it is, the less accuracy is worth sampling for."""
         self._evaluations = int(_EVALUATIONS / np.clip(error / _ROUGH, 1, _SAVING))
         self._statistics, self._distribution = statistics, distribution
         blocks = statistics.blocks.inputs

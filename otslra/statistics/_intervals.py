@@ -24,7 +24,7 @@ from otslra.statistics._shape import Shape
 
 _DRAWS = 256
 _RESOLVED, _FREEDOM = 0.96, 20  # above this level the draws are too few, and Student's tail continues them
-_EVALUATIONS, _FEWEST, _MOST = 2**12, 2**8, 2**9  # of each draw for its indices; and the rows that they have
+_EVALUATIONS, _FEWEST, _MOST = 2**11, 2**7, 2**9  # of each draw for its indices; and the rows that they have
 _ORDERS = 8  # of the inputs, for Shapley effects
 _STRATA = 1024  # points for a quantile
 _WIDEST = 1.5  # the standard error of a tail's log probability, which a normal approximation would overstate

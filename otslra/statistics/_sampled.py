@@ -99,7 +99,7 @@ class IndexDesign:
         alone = np.eye(self.pairs.dimension, dtype=bool)[self.inputs]
         masks = [np.zeros(self.pairs.dimension, dtype=bool), *alone, *~alone]
         for u in self.pairs.uniforms(self._each, REPLICATES):
-            yield from self.pairs.redrawn(u, masks)
+            yield np.vstack(list(self.pairs.redrawn(u, masks)))
 
     @cached_property
     def points(self) -> FloatArray:

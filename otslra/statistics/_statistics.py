@@ -29,6 +29,7 @@ from otslra.tensor._evaluation import parts
 from otslra.tensor._scale import IDENTITY
 
 _CANCELLATION = 1e6  # the growth of rounding errors beyond which extended precision is used
+_NEGLIGIBLE = 0.02  # of the metamodel's error: a train's error that no interval would show
 _PAIR_COST = 30  # of two canonical terms in one block, in multiplications of a matrix product
 
 #: One of the functions of ``_anova``.
@@ -36,14 +37,18 @@ Quantity = Callable[..., FloatArray]
 
 
 class Statistics:
-    def __init__(self, model: Model, distribution: ot.Distribution) -> None:
-        self.model = model
+    """``error`` gives the metamodel's own relative error for an output. A train need not be far below it."""
+
+    def __init__(
+        self, model: Model, distribution: ot.Distribution, error: Callable[[int], float] = lambda _: 0.0
+    ) -> None:
+        self.model, self._error = model, error
         self.blocks = Blocks(model, distribution)
         self._everything = tuple(range(len(self.blocks)))
         self._own: dict[int, Pair] = {}
         self._losses: dict[int, float] = {}
         self._known: dict[tuple[Any, ...], FloatArray] = {}
-        self._trains: dict[tuple[int, frozenset[int]], Approximation] = {}
+        self._trains: dict[tuple[int, frozenset[int], float], Approximation] = {}
 
     def is_scaled(self, output: int) -> bool:
         """Whether an output's statistics come from a train."""
@@ -54,15 +59,19 @@ class Statistics:
 
         It is 0 on the identity scale, and at least 1 if the output had to be held below a ceiling.
         """
-        return self.train(output).doubt if self.is_scaled(output) else 0.0
+        return self._rough_train(output).doubt if self.is_scaled(output) else 0.0
 
-    def train(self, output: int, apart: Iterable[int] = ()) -> Approximation:
+    def _rough_train(self, output: int) -> Approximation:
+        """The train that the statistics come from."""
+        return self.train(output, (), min(_NEGLIGIBLE * self._error(output), NOTABLE / 2))
+
+    def train(self, output: int, apart: Iterable[int] = (), enough: float = 0.0) -> Approximation:
         """The train of a scaled output. Each group of the blocks ``apart`` has a core, on a basis."""
-        key = output, frozenset(b for b in apart if len(self.blocks.inputs[b]) > 1)
+        key = output, frozenset(b for b in apart if len(self.blocks.inputs[b]) > 1), enough
         if key not in self._trains:
             basis, tensor = self.model.components[output]
             held = self._trains[key] = approximate(
-                self.blocks, basis, tensor, self.model.map.scales[output], key[1]
+                self.blocks, basis, tensor, self.model.map.scales[output], key[1], enough
             )
             name, kind = self.model.output_names[output], self.model.map.scales[output].kind
             remedy = "Sample the metamodel to check them, or fit on the identity scale."
@@ -70,7 +79,8 @@ class Statistics:
                 warn(
                     f"{name} was fitted on the {kind} scale, and its metamodel's variance comes from values "
                     "so large and rare that it may be infinite. The moments and indices are those of the "
-                    f"metamodel held at {held.ceiling:.3g}, within {held.error:.1%} of its deviation. "
+                    f"metamodel held at {held.ceiling:.3g}, within {held.error:.1%} of its standard "
+                    "deviation. "
                     f"{remedy}"
                 )
             elif held.error > NOTABLE:
@@ -89,7 +99,7 @@ class Statistics:
     def _component_mean(self, component: int) -> float:
         if self.model.map.scales[component].is_identity:
             return math.fsum(np.concatenate(self._integrated_weights(component, self._everything)).real)
-        held = self.train(component)
+        held = self._rough_train(component)
         return held.origin + held.unit * held.centred.mean
 
     @cached_property
@@ -118,7 +128,7 @@ class Statistics:
     def sweep_cost(self, output: int) -> float:
         """What one block costs in a part of variance, in pairs of canonical terms."""
         if self.is_scaled(output):
-            cores = self.train(output).train.cores
+            cores = self._rough_train(output).train.cores
             return float(np.mean([core.size * len(core) for core in cores])) / _PAIR_COST
         tensors = (self.model.components[c][1] for c, _ in self.model.map.shares(output))
         return sum(len(part.weights) for tensor in tensors for part in parts(tensor)) ** 2
@@ -178,7 +188,7 @@ class Statistics:
         """A component's parts of variance are kept divided by the square of this."""
         if self.model.map.scales[component].is_identity:
             return self._pair(component, component).left.scale
-        return abs(self.train(component).unit)
+        return abs(self._rough_train(component).unit)
 
     def _shares(self, output: int) -> tuple[tuple[int, ...], float, FloatArray]:
         """An output's components, its own unit, and its shares of them in those units."""
@@ -196,7 +206,9 @@ class Statistics:
         if (key := (components, quantity, *arguments)) not in self._known:
             if len(components) == 1:
                 (c,) = components
-                own = self._pair(c, c) if self.model.map.scales[c].is_identity else self.train(c).centred
+                own = (
+                    self._pair(c, c) if self.model.map.scales[c].is_identity else self._rough_train(c).centred
+                )
                 self._known[key] = quantity(own, *arguments)[:, None, None]
             else:
                 forms = {(c, c): self._forms((c,), quantity, *arguments)[:, 0, 0] for c in components}
@@ -211,9 +223,11 @@ class Statistics:
         if all(linear):
             return quantity(self._pair(a, b), *arguments)
         a, b = (b, a) if linear[0] else (a, b)
-        held = self.train(a)
+        held = self._rough_train(a)
         value = (
-            held.covariance_with(*self.model.components[b]) if any(linear) else held.covariance(self.train(b))
+            held.covariance_with(*self.model.components[b])
+            if any(linear)
+            else held.covariance(self._rough_train(b))
         )
         return np.array([value / self._unit(a) / self._unit(b)])
 

@@ -13,10 +13,15 @@ from otslra.arguments._finding import Finding
 from otslra.arguments._tables import Columns
 from otslra.model._record import Record, Table
 from otslra.storage import _archive
-from otslra.storage._stored_components import build_components, describe_components
+from otslra.storage._stored_components import (
+    build_components,
+    build_scale,
+    describe_components,
+    describe_scale,
+)
 from otslra.storage._stored_distributions import build_law, describe_law
 from otslra.storage._tree import Tree, listed, require, shaped, typed
-from otslra.training._assembly import assemble
+from otslra.training._assembly import assemble, with_map
 from otslra.training._checks import columns_under
 
 
@@ -44,7 +49,9 @@ def describe_record(record: Record) -> Tree:
         "inferred": bool(record.inferred),
         **describe_components(record),
         "mixing": record.model.map.mixing,
-        "offsets": record.model.map.offsets,
+        "offsets": record.posterior.run_map.offsets,
+        "mean_offsets": record.model.map.offsets,
+        "mean_scales": [describe_scale(each) for each in record.model.map.scales],
         "held_out": record.held_out,
         "errors": record.errors,
         "labels": [runs.columns.labels.get(k, ()) for k in range(len(record.input_names))],
@@ -93,6 +100,11 @@ def build_record(tree: Tree, distribution: ot.Distribution) -> Record:
     )
     if "notes" not in tree:  # versions 1 and 2
         return record
+    scales = tuple(map(build_scale, listed(tree, "mean_scales", dict)))
+    require([each.kind for each in scales] == [each.scale.kind for each in components], "mean_scales")
+    record = with_map(
+        record, replace(record.model.map, scales=scales, offsets=shaped(tree, "mean_offsets", outputs))
+    )
     findings = None if tree["findings"] is None else tuple(map(_finding, listed(tree, "findings", dict)))
     return replace(record, findings=findings, notes=listed(tree, "notes", str))
 

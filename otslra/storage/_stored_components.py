@@ -32,8 +32,8 @@ def describe_components(record: Record) -> Tree:
             bases.append({"group": group, "state": basis._state()})
         return places[group, id(basis)]
 
-    model = record.model
-    rows = zip(model.components, record.paths, model.map.scales, record.posterior.processes, strict=True)
+    model, posterior = record.model, record.posterior
+    rows = zip(model.components, record.paths, posterior.run_map.scales, posterior.processes, strict=True)
     described = [
         {
             "bases": [place(k, each) for k, each in enumerate(basis._bases)],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import openturns as ot
@@ -14,6 +15,8 @@ from otslra.model._model import Model
 from otslra.model._posterior import Posterior
 from otslra.model._record import Record, Table
 from otslra.training._outputs import measure
+
+_SLACK = 2.0  # on the variance of the noise, which need be neither normal nor constant
 
 
 def assemble(
@@ -38,9 +41,44 @@ def assemble(
         units = np.where(run_std > 0, run_std, 1.0)
         residuals = np.nan_to_num((runs.y - (model(runs.x) if held_out is None else held_out)) / units)
         residual_std = units * np.sqrt(np.average(residuals**2, axis=0, weights=runs.weights))
-    posterior = Posterior(model, tuple(each.posterior for each in components), run_std, residual_std)
+    posterior = Posterior(
+        model, tuple(each.posterior for each in components), output_map, run_std, residual_std
+    )
     paths = tuple(Path(each.sequence, each.error_history, each.stop_reason) for each in components)
     return Record(algorithm, runs, distribution, inferred, model, posterior, paths, held_out, errors)
+
+
+def with_map(record: Record, output_map: OutputMap) -> Record:
+    """The record whose metamodel has this map. New runs still scatter about the one that was fitted."""
+    model = replace(record.model, map=output_map)
+    return replace(record, model=model, posterior=replace(record.posterior, model=model))
+
+
+def mean_response(record: Record) -> Record:
+    """The record whose metamodel is the mean of repeated runs.
+
+    A fit on the log or the square-root scale gives their median, which is lower. It is raised, by a factor or
+    by a constant, until it has the runs' own mean, but never by more than the noise can explain.
+    """
+    runs, fitted = record.runs, record.model.map
+    scales, offsets = list(fitted.scales), fitted.offsets.copy()
+    for i, process, latent in record.posterior.each_process():
+        if (scale := scales[i]).kind not in ("log", "sqrt"):
+            continue
+        rows = np.isfinite(runs.y[:, i])
+        try:
+            z = latent(runs.x[rows])
+        except ValueError:  # rounding has put a run just outside the support
+            continue
+        weights, noise = runs.weights[rows] / runs.weights.max(), process.noise * process.unit**2
+        seen = np.average((runs.y[rows, i] - offsets[i] - scale.origin) / scale.unit, weights=weights)
+        median = np.average(scale.link.value(z), weights=weights)
+        if scale.kind == "sqrt":
+            offsets[i] += scale.unit * np.clip(seen - median, 0.0, _SLACK * noise)
+        elif seen > median > 0:
+            factor = np.exp(min(np.log(seen / median), _SLACK * noise / 2))
+            scales[i] = replace(scale, unit=scale.unit * float(factor))
+    return with_map(record, replace(fitted, scales=tuple(scales), offsets=offsets))
 
 
 def _run_std(runs: Table) -> FloatArray:

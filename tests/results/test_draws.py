@@ -127,3 +127,20 @@ def test_prediction_intervals_take_little_more_memory_than_their_result(result):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] - peaks[0] < 18_000 * 40
+
+
+@pytest.mark.parametrize(("scale", "mean"), [("log", np.exp(0.18) * np.sinh(1)), ("sqrt", 9 + 1 / 12 + 0.36)])
+def test_the_metamodel_of_a_noisy_output_on_a_scale_is_its_mean(scale, mean):
+    generator = np.random.default_rng(0)
+    x, noise = generator.uniform(-1, 1, (2, 600, 1)), 0.6 * generator.normal(size=(2, 600, 1))
+    y = np.exp(x + noise) if scale == "log" else (3 + x / 2 + noise) ** 2
+    algorithm = otslra.SparseLowRankAlgorithm(x[0, :300], y[0, :300], ot.Uniform())
+    algorithm.setOutputScale(scale)
+    algorithm.setFoldsNumber(0)
+    algorithm.run()
+    result = pickle.loads(pickle.dumps(algorithm.getResult()))
+    assert result.getMetaModel()(x[1]) == algorithm.getResult().getMetaModel()(x[1])
+    assert np.mean(result.getMetaModel()(x[0, :300])) == pytest.approx(y[0, :300].mean(), rel=1e-6)
+    assert result.getMeanInterval(0.999).contains([mean])
+    low, high = np.array(result.computePredictionInterval(x[1], 0.5))
+    assert np.mean(y[1] < low) == pytest.approx(np.mean(y[1] > high), abs=0.1)
