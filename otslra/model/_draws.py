@@ -57,44 +57,46 @@ class Draws:
         The values are (1 + size, versions, points). Outputs that share components share the work.
         Only draws for integrals take several versions.
         """
-        output_map, anew = self._model.map, partial(self._component, x)
+        output_map, anew = self._model.map, partial(self.component, x)
         component = cache(anew) if output_map.is_mixed else anew
 
         def values(output: int) -> FloatArray:
-            z, errors = np.zeros(x.shape[:2]), np.zeros((self._count, *x.shape[:2]))
+            z = np.zeros((1 + self.size, *x.shape[:2]))
             for c, share in output_map.shares(output):
-                own, error = component(c)
-                z += share * own
-                errors += share * error
-            rows = [z[None], z + errors, *([z - errors] if self._for_integrals else [])]
-            return output_map.to_output(output, np.concatenate(rows)[: 1 + self.size])
+                z += share * component(c)
+            return output_map.to_output(output, z)
 
         return values
 
-    @property
-    def _count(self) -> int:
-        return -(-self.size // 2) if self._for_integrals else self.size
-
-    def _component(self, x: FloatArray, c: int) -> tuple[FloatArray, FloatArray | float]:
+    def component(self, x: FloatArray, c: int) -> FloatArray:
+        """The same for one component's terms, before the map."""
         latent, process = partial(self._model.latent, c), self._processes[c]
-        if process is None:
-            return latent(x), 0.0
-        if c not in self._errors:
-            generator = np.random.default_rng([self._seed, c])
-            self._errors[c] = _Errors(process, self._count, generator, self._for_integrals)
-        return latent(x), self._errors[c](x, latent)
+        values, count = np.tile(latent(x), (1 + self.size, 1, 1)), -(-self.size // (1 + self._for_integrals))
+        if process:
+            if c not in self._errors:
+                generator = np.random.default_rng([self._seed, c])
+                self._errors[c] = _Errors(process, latent, count, generator, self._for_integrals)
+            errors = self._errors[c](x, values[0])
+            values[1 : 1 + count] += self._model.map.moderated(c, errors)
+            values[1 + count :] += self._model.map.moderated(c, -errors[: self.size - count])
+        return values
 
 
 class _Errors:
     """Draws of one process. Each follows one candidate model, picked by its weight, at a size of its own."""
 
     def __init__(
-        self, process: GaussianProcess, size: int, generator: np.random.Generator, for_integrals: bool
+        self,
+        process: GaussianProcess,
+        latent: Latent,
+        size: int,
+        generator: np.random.Generator,
+        for_integrals: bool,
     ) -> None:
         def levels() -> FloatArray:
             return (generator.permutation(size) + generator.random(size)) / size
 
-        self._process, shares = process, np.cumsum(process.shares)
+        self._process, self._latent, shares = process, latent, np.cumsum(process.shares)
         picks, runs = np.searchsorted(shares / shares[-1], levels()), process.versions(process.x[None])
         self._candidates = [
             (rows, _Conditional(each, runs, len(rows), generator, for_integrals))
@@ -105,13 +107,17 @@ class _Errors:
         self._sizes = process.unit * np.exp(spread * scipy.special.ndtri(levels()) - spread**2)
         self._size, self._block = np.sqrt(shares[-1]), _CACHE // (_FEW if for_integrals else _MANY)
         self._beyond = generator.standard_normal((2 * process.x.shape[1] + 1, size))
+        self._unseen = process.unseen(latent)
+        self._shown = generator.standard_normal((self._unseen.count, size))
 
-    def __call__(self, x: FloatArray, latent: Latent) -> FloatArray:
-        """Of shape (draws, versions, points)."""
+    def __call__(self, x: FloatArray, z: FloatArray) -> FloatArray:
+        """Of shape (draws, versions, points). The terms are ``z`` at these points."""
         errors = self._size * in_blocks(self._within, x, self._block)
-        beyond = self._process.beyond(x, latent)
+        beyond = self._process.beyond(x, z, self._latent)
         where = np.nonzero(beyond)
         errors[where] += beyond[where][:, None] * (self._process.sides(x[where]) @ self._beyond)
+        if self._unseen.count:
+            errors += np.array([self._unseen(each) @ self._shown for each in x])
         return np.moveaxis(errors * self._sizes, -1, 0)
 
     def _within(self, x: FloatArray) -> FloatArray:

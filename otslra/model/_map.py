@@ -96,6 +96,12 @@ class OutputMap:
             up, down = (scale.to_output(z + side * std / steps) - scale.to_output(z) for side in (1, -1))
             return steps * np.hypot(up, down) / np.sqrt(2)
 
+    def moderated(self, component: int, errors: FloatArray) -> FloatArray:
+        """Errors of z in the same spirit: past the longest step, their exponential goes on as a line."""
+        if self.scales[component].kind != "log" or errors.max(initial=0.0) <= _LONGEST_STEP:
+            return errors
+        return np.minimum(errors, _LONGEST_STEP) + np.log1p(np.maximum(errors - _LONGEST_STEP, 0.0))
+
     def bounds(self, output: int, z: FloatArray, half: FloatArray) -> FloatArray:
         """An output's lowest and highest values, in two rows, within ``half`` of z on its own scale."""
         ends = np.array([z - half, z + half])

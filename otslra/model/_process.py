@@ -14,6 +14,7 @@ from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._product import ProductBasis
 from otslra.fitting._calibration import Calibration
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
+from otslra.model._unseen import Unseen
 from otslra.model._versions import Versions
 from otslra.tensor._canonical import CanonicalTensor
 
@@ -43,8 +44,7 @@ class Site(NamedTuple):
     x: FloatArray
     embedded: list[Embedded]  # for each prior
     explained: list[FloatArray]
-    beyond: FloatArray  # the error of extrapolation and of misplaced jumps
-    sides: FloatArray  # its correlations are the products of these rows
+    others: FloatArray  # (points, factors): errors that no prior knows of, each with a standard normal factor
 
 
 @dataclass(frozen=True)
@@ -117,18 +117,19 @@ class GaussianProcess:
         values = self._values(x)
         embedded = [member.covariance.embed(values) for member in self.candidates]
         explained = [member.explained(each) for member, each in zip(self.candidates, embedded, strict=True)]
-        return Site(x, embedded, explained, self.beyond(x, tensor), self.sides(x))
+        beyond = self.beyond(x, tensor(x), tensor)[:, None] * self.sides(x)
+        return Site(x, embedded, explained, np.hstack([beyond, self.unseen(tensor)(x)]))
 
     def variance(self, site: Site) -> FloatArray:
         """That of the function's error at each point, with no noise, over the square of ``unit``."""
-        total = site.beyond**2
+        total = np.einsum("ij,ij->i", site.others, site.others)
         for share, points, explained in zip(self.shares, site.embedded, site.explained, strict=True):
             total += share * np.maximum(variances(points) - np.einsum("ij,ij->j", explained, explained), 0.0)
         return total
 
     def covariance(self, a: Site, b: Site) -> FloatArray:
         """The same between two sets of points."""
-        total = (a.beyond[:, None] * a.sides) @ (b.beyond[:, None] * b.sides).T
+        total = a.others @ b.others.T
         for m, share in enumerate(self.shares):
             total += share * (between(a.embedded[m], b.embedded[m]) - a.explained[m].T @ b.explained[m])
         return total
@@ -158,16 +159,24 @@ class GaussianProcess:
         nearest[..., nominal] = x[..., nominal]
         return nearest
 
-    def beyond(self, x: FloatArray, tensor: Latent) -> FloatArray:
-        """The standard deviation of the errors that no prior knows of, over ``unit``."""
+    def beyond(self, x: FloatArray, z: FloatArray, tensor: Latent) -> FloatArray:
+        """The size of the errors of extrapolation and of misplaced jumps, where the terms are ``z``."""
         bends, nearest = np.zeros(x.shape[:-1]), self.within(x)
         outside = (nearest != x).any(axis=-1).reshape(-1, x.shape[-2]).any(axis=0)
         if self.doubt and outside.any():
             far, edge = x[..., outside, :], nearest[..., outside, :]
-            both = tensor(far) - 2 * tensor(edge) + tensor(self.within(2 * edge - far))
+            both = z[..., outside] - 2 * tensor(edge) + tensor(self.within(2 * edge - far))
             bends[..., outside] = both * (far != edge).any(axis=-1)
         jumps = self._misplaced(x.reshape(-1, x.shape[-1]), tensor, np.sqrt).reshape(bends.shape)
         return np.hypot(self.doubt * bends, jumps) / self.unit
+
+    def unseen(self, tensor: Latent) -> Unseen:
+        """The errors that the design cannot show, over ``unit``. ``tensor`` is the same at every call."""
+        if "_unseen" not in vars(self):
+            pairs = zip(self.basis._bases, self.basis._groups, strict=True)
+            discrete = [group[0] for basis, group in pairs if len(group) == 1 and basis._measure.isDiscrete()]
+            vars(self)["_unseen"] = Unseen(self.x, tensor(self.x) / self.unit, discrete)
+        return vars(self)["_unseen"]
 
     def sides(self, x: FloatArray) -> FloatArray:
         """Unit rows: past which faces of the runs' box each point lies, with a last column for none."""

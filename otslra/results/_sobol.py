@@ -236,7 +236,7 @@ class LowRankSobolIndices:
         """Bounds on the simulator's indices of that kind, widened by the error of any sampling."""
         result, estimate = self._result, self._estimate(kind, output)
         if result._errors.available:
-            bounds = estimate.values + result._intervals.indices(kind, output, level)
+            bounds = estimate.values + result._intervals.indices(kind, output, estimate.values, level)
         else:
             result._validated()
             bounds = fold_bounds(result._record, output, estimate.values, level)

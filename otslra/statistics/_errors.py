@@ -1,8 +1,7 @@
-"""The posterior, carried from the components' scales to the outputs, and integrated over the law."""
+"""The size of the metamodel's error over the inputs' distribution, from draws of the posterior."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,25 +11,28 @@ import openturns as ot
 from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import FloatArray
 from otslra.bases._tame import has_tail
-from otslra.distributions._cubature import probes as weighted_probes
+from otslra.distributions._cubature import probes
+from otslra.distributions._quadrature import Rule
 from otslra.distributions._structure import marginals
+from otslra.model._draws import Draws
 from otslra.model._posterior import Posterior
 from otslra.training._outputs import measure
 
-_PROBES = 512
-_TRUSTED = 1e-3  # a doubt of extrapolation that is too low to matter
+DRAWS = 256
+_POINTS = 512
+_TRUSTED = 1e-3  # a relative error of extrapolation that is too low to matter
 
 
 class Overall(NamedTuple):
-    """Deviations of each output's error under the law."""
+    """Root mean squares over the distribution, for each output."""
 
-    total: FloatArray  # of a new run at a random point
-    beyond: FloatArray  # (inputs, outputs): the part that extrapolation along each input adds
-    spread: FloatArray  # of the output itself, less that part
+    total: FloatArray  # the error of a new run
+    beyond: FloatArray  # (inputs, outputs): its part beyond the runs' range of each input
+    spread: FloatArray  # the output's own standard deviation, less that part
 
 
 class Errors:
-    """The posterior's error over the inputs' distribution."""
+    """Each figure is the median over the draws. Their mean would be that of a few that are wild in a tail."""
 
     def __init__(self, posterior: Posterior, distribution: ot.Distribution) -> None:
         self.posterior, self._distribution = posterior, distribution
@@ -40,51 +42,59 @@ class Errors:
         return self.posterior.available
 
     @cached_property
-    def probes(self) -> tuple[FloatArray, FloatArray]:
-        law = self._distribution
-        return weighted_probes(
-            law, _PROBES, [k for k, marginal in enumerate(marginals(law)) if has_tail(marginal)]
-        )
+    def draws(self) -> Draws:
+        """Those behind every interval on a statistic too. They leave the user's random stream alone."""
+        return self.posterior.draws(DRAWS, np.random.default_rng(0), for_integrals=True)
 
     @cached_property
-    def overall(self) -> Overall:
-        (x, weights), model = self.probes, self.posterior.model
-        count, mix_std = len(model.components), model.map.mix_std
-        total, inner, beyond = *np.zeros((2, count)), np.zeros((x.shape[1], count))
-        z = np.zeros((len(x), count))
+    def points(self) -> Rule:
+        tails = [k for k, marginal in enumerate(marginals(self._distribution)) if has_tail(marginal)]
+        return probes(self._distribution, _POINTS, tails)
+
+    @cached_property
+    def _sizes(self) -> tuple[Overall, FloatArray]:
+        (x, weights), model = self.points, self.posterior.model
+        count, mix_std, roots = len(model.components), model.map.mix_std, np.sqrt(weights)
+        values, noise = np.zeros((len(x), count)), np.zeros(count)
+        parts = np.zeros((DRAWS, 1 + x.shape[1], count))  # within the runs' box, then beyond it by input
         with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
-            for c, process, site, gains, _ in self.posterior.sources(x):
-                variance, nearest = process.variance(site) + process.noise_at(x), process.within(x)
-                errors = gains * np.sqrt(weights * variance)
-                total[c], inner[c] = norm(errors), norm(errors[site.beyond**2 <= variance / 2])
-                excess = np.abs(x - nearest) / np.maximum(np.ptp(process.box, axis=0), 1e-300)
-                for k in np.flatnonzero(excess.any(axis=0)):
-                    beyond[k, c] = norm(errors[(excess.argmax(axis=1) == k) & (excess[:, k] > 0)])
+            for c, process, latent in self.posterior.each_process():
+                scale, nearest = model.map.scales[c], process.within(x)
                 # An exact fit is trusted beyond the runs, and any other only as far as they go.
-                z[:, c] = model.latent(c, nearest if process.doubt > _TRUSTED else x)
-            values = replace(model.map, offsets=0 * model.map.offsets)(z)
-        spread = np.hypot(measure(values, weights).deviations, mix_std(inner))
-        truncation = self.posterior.truncation_std
-        return Overall(np.hypot(mix_std(total), truncation), mix_std(beyond), np.hypot(spread, truncation))
+                z = latent(nearest if process.doubt > _TRUSTED else x)
+                values[:, c], own = scale.to_output(z), process.unit * np.sqrt(process.noise_at(x))
+                noise[c] = np.hypot.reduce(roots * model.map.carry_std(c, z, own))
+                excess = np.abs(x - nearest) / np.maximum(np.ptp(process.box, axis=0), 1e-300)
+                places = np.where(excess.any(axis=1), 1 + excess.argmax(axis=1), 0)
+                drawn = scale.to_output(self.draws.component(x[None], c)[:, 0])
+                unit = np.ptp(values[:, c]) or 1.0
+                squares = np.square(np.fmin(np.abs(drawn[1:] - drawn[0]) * roots / unit, 1e100))
+                parts[..., c] = unit * np.sqrt(squares @ (places[:, None] == np.arange(1 + x.shape[1])))
+        noise = np.hypot(mix_std(noise), self.posterior.truncation_std)
+        total = np.median(mix_std(np.hypot.reduce(parts, axis=1)), axis=0)
+        inner, *beyond = mix_std(np.median(parts, axis=0))
+        spread = np.hypot(measure(model.map.mix(values), weights).deviations, inner)
+        return Overall(np.hypot(total, noise), np.array(beyond), np.hypot(spread, noise)), noise
 
-    @cached_property
+    @property
+    def overall(self) -> Overall:
+        return self._sizes[0]
+
+    @property
     def noise_std(self) -> FloatArray:
         """The root mean square of each output's noise."""
-        x, weights = self.probes
-        return np.hypot.reduce(self.posterior.noise_std(x) * np.sqrt(weights)[:, None], axis=0)
+        return self._sizes[1]
 
     @property
     def noise_share(self) -> FloatArray:
         """The share of the variance of each output's runs that is noise."""
-        spread = self.overall.spread
-        return np.minimum(self.noise_std / np.where(spread > 0, spread, 1.0), 1.0) ** 2
+        return self._over_spread(self.noise_std) ** 2
 
     @property
     def relative(self) -> FloatArray:
-        """sqrt(1 - Q2) under the law."""
-        total, _, spread = self.overall
-        return np.nan_to_num(total / np.where(spread > 0, spread, 1.0), nan=np.inf, posinf=np.inf)
+        """sqrt(1 - Q2) under the distribution."""
+        return self._over_spread(self.overall.total)
 
-
-def norm(values: FloatArray) -> float:
-    return float(np.hypot.reduce(values, initial=0.0))
+    def _over_spread(self, sizes: FloatArray) -> FloatArray:
+        spread = self.overall.spread
+        return np.nan_to_num(sizes / np.where(spread > 0, spread, 1.0), nan=np.inf, posinf=np.inf)

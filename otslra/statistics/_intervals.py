@@ -15,17 +15,17 @@ import scipy
 
 from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import FloatArray
-from otslra.model._draws import Draws
+from otslra.distributions._rows import effective_size
 from otslra.model._record import Record
 from otslra.statistics._by_input import ByInput
-from otslra.statistics._errors import Errors
+from otslra.statistics._errors import DRAWS, Errors
 from otslra.statistics._sampled import orders_of
 from otslra.statistics._shape import Shape
 
-_DRAWS = 256
 _RESOLVED, _FREEDOM = 0.96, 20  # above this level the draws are too few, and Student's tail continues them
 _EVALUATIONS, _FEWEST, _MOST = 2**11, 2**7, 2**9  # of each draw for its indices; and the rows that they have
 _ORDERS = 8  # of the inputs, for Shapley effects
+_ROUGHEST = 1.5  # an index over its estimate on those rows, unless it is lost in their sampling error
 _STRATA = 1024  # points for a quantile
 _WIDEST = 1.5  # the standard error of a tail's log probability, which a normal approximation would overstate
 
@@ -43,24 +43,21 @@ class Intervals:
         self._known: dict[tuple[str, int], FloatArray] = {}
 
     @cached_property
-    def _draws(self) -> Draws:
-        return self._posterior.draws(_DRAWS, np.random.default_rng(0), for_integrals=True)
-
-    @cached_property
     def _sample_size(self) -> float:
         """The number of independent points that the distribution is known from."""
-        return len(self._record.runs.x) if self._record.inferred else np.inf
+        runs = self._record.runs
+        return effective_size(runs.x, runs.columns.categorical) if self._record.inferred else np.inf
 
     def _weights(self, weights: FloatArray) -> FloatArray:
         """The points' weights for the metamodel, and for each draw: (1 + draws, points)."""
-        rows = np.tile(weights, (1 + _DRAWS, 1))
+        rows = np.tile(weights, (1 + DRAWS, 1))
         if self._sample_size < np.inf:
             rows[1:] = np.random.default_rng(1).gamma(self._sample_size * rows[1:]) + 1e-300
         return rows / rows.sum(axis=1, keepdims=True)
 
     def _at(self, x: FloatArray) -> Callable[[int], FloatArray]:
         """As ``Draws.at``, less a constant and over ``_unit``, so that their squares are safe."""
-        at = self._draws.at(x)
+        at = self._errors.draws.at(x)
 
         def values(output: int) -> FloatArray:
             with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
@@ -89,17 +86,20 @@ class Intervals:
 
     @cached_property
     def _moment_design(self) -> tuple[Callable[[int], FloatArray], FloatArray]:
-        x, weights = self._errors.probes
+        x, weights = self._errors.points
         return self._at(x[None]), self._weights(weights)
 
-    def indices(self, kind: str, output: int, level: float) -> FloatArray:
-        """For each input's ``"first"``, ``"total"`` or ``"shapley"`` index."""
+    def indices(self, kind: str, output: int, values: FloatArray, level: float) -> FloatArray:
+        """For each input's ``"first"``, ``"total"`` or ``"shapley"`` index, whose accurate ``values`` are given."""
         if (kind, output) not in self._known:
             if kind == "shapley":
                 self._known[kind, output] = self._shapley(output)
             else:
                 self._known["first", output], self._known["total", output] = self._sobol(output)
-        return _margins(self._known[kind, output], level)
+        margins, rough = _margins(self._known[kind, output], level), self._known[kind, output][0]
+        # Where the rough estimate is low, so is the way down from it: a draw whose index is 0 must give 0.
+        margins[0] *= np.clip(values / np.where(rough > 0, rough, np.inf), 1.0, _ROUGHEST)
+        return margins
 
     @cached_property
     def _rows(self) -> tuple[FloatArray, FloatArray]:
@@ -157,7 +157,7 @@ def _gaps(y: FloatArray, reference: FloatArray, weights: FloatArray) -> FloatArr
 
 def _normal_scores() -> FloatArray:
     """One for each draw."""
-    return np.random.default_rng(2).permutation(scipy.special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS))
+    return np.random.default_rng(2).permutation(scipy.special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS))
 
 
 def _margins(values: FloatArray, level: float) -> FloatArray:

@@ -63,7 +63,8 @@ def _model(_: type, state: tuple[bytes, list[ot.Distribution]]) -> Model:
 
 
 def _descendants(kind: type) -> list[type]:
-    return [each for child in kind.__subclasses__() for each in (child, *_descendants(child))]
+    children: list[type] = kind.__subclasses__()
+    return [each for child in children for each in (child, *_descendants(child))]
 
 
 stored("Record", _record_state, _record)(Record)

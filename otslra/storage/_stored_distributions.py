@@ -52,6 +52,8 @@ def _fields(name: str, distribution: ot.Distribution) -> dict[str, Any]:
         return {**fields, "weights": np.array(law.getWeights())} if name == "Mixture" else fields
     if name == "IndependentCopula":
         return {}
+    if name == "SklarCopula":
+        return {"law": describe_law(law.getDistribution())}
     if name == "NormalCopula":
         return {"correlation": np.array(law.getShapeMatrix())}
     if name == "Normal":
@@ -120,6 +122,8 @@ def _build(name: str, state: dict[str, Any]) -> Any:
         return getattr(ot, name)([build_law(part) for part in state["parts"]], *extra)
     if name == "IndependentCopula":
         return ot.IndependentCopula(len(state["description"]))
+    if name == "SklarCopula":
+        return ot.SklarCopula(build_law(state["law"]))
     if name in ("Normal", "NormalCopula"):
         matrix = ot.CorrelationMatrix(lists["correlation"])
         return (

@@ -1,6 +1,7 @@
 """Draws of the posterior, and the intervals that come from them."""
 
 import copy
+import itertools
 import pickle
 import tracemalloc
 from dataclasses import replace
@@ -144,3 +145,29 @@ def test_the_metamodel_of_a_noisy_output_on_a_scale_is_its_mean(scale, mean):
     assert result.getMeanInterval(0.999).contains([mean])
     low, high = np.array(result.computePredictionInterval(x[1], 0.5))
     assert np.mean(y[1] < low) == pytest.approx(np.mean(y[1] > high), abs=0.1)
+
+
+def exact_fit(x, y):
+    distribution = ot.JointDistribution([ot.Bernoulli(0.5)] * x.shape[1])
+    algorithm = otslra.SparseLowRankAlgorithm((x + 1) / 2, y, distribution)
+    algorithm.run()
+    return algorithm.getResult()
+
+
+def test_aliased_effects_stay_uncertain_after_an_exact_fit():
+    base = np.array(list(itertools.product([-1.0, 1.0], repeat=4)))
+    x = np.column_stack([base, base[:, 0] * base[:, 1]])
+    result = exact_fit(x, base.sum(axis=1) + 2 * x[:, 0] * x[:, 1])
+    interval = otslra.LowRankSobolIndices(result).getTotalOrderIndicesInterval()
+    assert interval.getLowerBound()[4] < 0.1
+    assert interval.getUpperBound()[4] > 0.5  # its index if the simulator had x4 in place of x0 x1
+    assert result.getErrorEstimate()[0] > 0.3
+    assert np.max(result.computePredictionVariance((x + 1) / 2)) < 0.05
+
+
+def test_a_cell_with_no_run_stays_uncertain_after_an_exact_fit():
+    x = np.array(list(itertools.product([-1.0, 1.0], repeat=4)))
+    result = exact_fit(x[1:], x[1:] @ [1.0, 2.0, 3.0, 4.0])
+    variances = np.ravel(result.computePredictionVariance((x + 1) / 2))
+    assert variances[0] > 1
+    assert variances[1:].max() < 1e-3
