@@ -19,10 +19,10 @@ def load(monkeypatch):
 def test_the_statistics_of_a_study_are_those_of_its_model(load, seed):
     study = load("studies").Study(seed)
     truth, (a, b) = study.truth, np.split(study.draw(80_000)[0], 2)
-    ya, yb = ((study.model(x) - truth.mean) / truth.deviation for x in (a, b))
+    ya, yb = ((study.model(x) - truth.mean) / truth.std for x in (a, b))
     estimates = [(ya, 0.0), (ya**2, 1.0)]
     for i in range(a.shape[1]):
-        mixed = (study.model(np.where(np.arange(a.shape[1]) == i, b, a)) - truth.mean) / truth.deviation
+        mixed = (study.model(np.where(np.arange(a.shape[1]) == i, b, a)) - truth.mean) / truth.std
         estimates += [(yb * (mixed - ya), truth.first[i]), (0.5 * (mixed - ya) ** 2, truth.total[i])]
     for terms, value in estimates:
         assert abs(terms.mean() - value) <= 5 * terms.std() / len(terms) ** 0.5

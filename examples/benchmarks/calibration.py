@@ -1,9 +1,11 @@
 """Whether a fit knows how wrong it is, on the random studies of studies.py, whose statistics are known.
 
-Every interval is at 95%. Widths are relative to the true deviation, but those of the indices are absolute.
-A fit is wrong if its error is over 0.05 and three times its estimate, or if an interval misses the true mean
-or deviation by 5% of the deviation, or a true index by 0.05. It is confidently wrong if it also gave no
-warning. A false alarm is a warning on a fit that is not wrong and whose error is below 0.2.
+Every interval is at 95%. Widths are over the true standard deviation, except those of indices.
+A fit is wrong if its error is over 0.05 and three times its estimate, or if an interval misses a true moment
+by 5% of the standard deviation, or a true index by 0.05. It is confidently wrong if it also gave no warning.
+A false alarm is a warning on a fit that is not wrong and whose error is below 0.2.
+
+--spread tries another value of the one tuned constant of the draws, fitting._calibration.SIZE_SPREAD.
 """
 
 import warnings
@@ -15,14 +17,16 @@ from methods import METHODS
 from studies import TOLERANCE, Study
 
 import otslra
+from otslra.fitting import _calibration
 
-TEST_POINTS = 3000
+TEST_POINTS, QUANTILE_POINTS = 3000, 100_000
 MATERIAL, UNDERSTATED, GOOD = 0.05, 3.0, 0.2
-STATISTICS = ("mean", "deviation", "first-order indices", "total indices")
+STATISTICS = ("mean", "standard deviation", "90% quantile", "first-order indices", "total indices")
 
 
-def assess(seed, method):
+def assess(seed, method, spread):
     """The figures of one fit."""
+    _calibration.SIZE_SPREAD = spread
     study = Study(seed)
     runs, (x, y), truth = study.draw(study.size), study.draw(TEST_POINTS), study.truth
     with warnings.catch_warnings(record=True) as caught:
@@ -30,21 +34,23 @@ def assess(seed, method):
         fitted, seconds = timed(METHODS[method], *runs, study.distribution)
         result, sobol = fitted.result, otslra.LowRankSobolIndices(fitted.result)
         intervals = [result.getMeanInterval(), result.getStandardDeviationInterval()]
+        intervals += [result.computeQuantileInterval(0.9)]
         intervals += [sobol.getFirstOrderIndicesInterval(), sobol.getTotalOrderIndicesInterval()]
         estimate = max(result.getErrorEstimate()[0], FLOOR)
     bounds, error = np.array(fitted.interval(x)), relative_error(fitted.predict(x), y)
     covered = {"new runs": coverage(bounds, y)}
-    widths, misses = {"new runs": np.mean(bounds[1] - bounds[0]) / truth.deviation}, {}
-    values = truth.mean, truth.deviation, truth.first, truth.total
+    widths, misses = {"new runs": np.mean(bounds[1] - bounds[0]) / truth.std}, {}
+    quantile = np.quantile(study.model(study.draw(QUANTILE_POINTS)[0]), 0.9)
+    values = truth.mean, truth.std, quantile, truth.first, truth.total
     for name, interval, value in zip(STATISTICS, intervals, values, strict=True):
         low, high = np.array(interval.getLowerBound()), np.array(interval.getUpperBound())
-        unit = 1.0 if "indices" in name else truth.deviation
+        unit = 1.0 if "indices" in name else truth.std
         outside = np.maximum(low - value, value - high) / unit
         # Any interval that starts at 0 holds an index that is 0, so those do not count.
         counted = outside[value > TOLERANCE] if "indices" in name else outside
         covered[name], widths[name] = np.mean(counted <= TOLERANCE), np.mean(high - low) / unit
         misses[name] = outside.max()
-    faults = [name for name, miss in misses.items() if not miss <= MATERIAL]
+    faults = [name for name, miss in misses.items() if not miss <= MATERIAL and "quantile" not in name]
     faults += ["error"] * (not error <= max(MATERIAL, UNDERSTATED * estimate))
     return {
         "seed": seed,
@@ -59,22 +65,28 @@ def assess(seed, method):
 
 
 def summary(fits):
+    """The rows of the intervals' table, and those of the error estimate's."""
+
     def share(condition):
         return f"{np.mean([bool(condition(fit)) for fit in fits]):.1%}"
 
-    figures = {"studies": len(fits)}
-    for name in ("new runs", *STATISTICS):
-        figures[f"{name}: coverage"] = f"{np.mean([fit['covered'][name] for fit in fits]):.1%}"
-        figures[f"{name}: median width"] = f"{np.median([fit['widths'][name] for fit in fits]):.3f}"
+    intervals = {
+        name: [
+            f"{np.mean([fit['covered'][name] for fit in fits]):.1%}",
+            f"{np.median([fit['widths'][name] for fit in fits]):.3f}",
+        ]
+        for name in ("new runs", *STATISTICS)
+    }
     honesty = np.quantile([fit["honesty"] for fit in fits], [0.1, 0.5, 0.9])
-    return figures | {
-        "fits that cover at least 85% of new runs": share(lambda fit: fit["covered"]["new runs"] >= 0.85),
-        "error: geometric mean": f"{geometric_mean([fit['error'] for fit in fits]):.3f}",
-        "true over estimated error: 10%, median, 90%": ", ".join(f"{each:.2f}" for each in honesty),
-        "error over twice its estimate": share(lambda fit: fit["honesty"] > 2),
-        "wrong, with a warning": share(lambda fit: fit["faults"] and fit["warnings"]),
-        "confidently wrong": share(lambda fit: fit["faults"] and not fit["warnings"]),
-        "false alarms": share(lambda fit: fit["warnings"] and not fit["faults"] and fit["error"] < GOOD),
+    return intervals, {
+        "studies": [len(fits)],
+        "error: geometric mean": [f"{geometric_mean([fit['error'] for fit in fits]):.3f}"],
+        "true over estimated error: 10%, median, 90%": [", ".join(f"{each:.2f}" for each in honesty)],
+        "error over twice its estimate": [share(lambda fit: fit["honesty"] > 2)],
+        "fits that cover at least 85% of new runs": [share(lambda fit: fit["covered"]["new runs"] >= 0.85)],
+        "wrong, with a warning": [share(lambda fit: fit["faults"] and fit["warnings"])],
+        "confidently wrong": [share(lambda fit: fit["faults"] and not fit["warnings"])],
+        "false alarms": [share(lambda fit: fit["warnings"] and not fit["faults"] and fit["error"] < GOOD)],
     }
 
 
@@ -95,15 +107,19 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--greedy", action="store_true", help="add GreedyRankOneAlgorithm")
     parser.add_argument("--explain", action="store_true", help="list the wrong fits and the warnings")
+    parser.add_argument("--spread", type=float, default=_calibration.SIZE_SPREAD)
     options = parser.parse_args()
     seeds, columns = range(options.first_seed, options.first_seed + options.studies), {}
     for method in ["default"] + ["greedy"] * options.greedy:
-        fits = list(run_all(assess, [(seed, method) for seed in seeds], options.jobs))
+        fits = list(run_all(assess, [(seed, method, options.spread) for seed in seeds], options.jobs))
         columns[method] = summary(fits)
         if options.explain:
             explain(fits)
-    rows = [[key, *(column[key] for column in columns.values())] for key in columns["default"]]
-    report([["", *columns], *rows], options.write, "calibration")
+    headings = [f"{method}: {what}" for method in columns for what in ("coverage", "median width")], columns
+    for t, (name, heading) in enumerate(zip(("intervals", "calibration"), headings, strict=True)):
+        tables = [each[t] for each in columns.values()]
+        rows = [[key, *(cell for table in tables for cell in table[key])] for key in tables[0]]
+        report([["", *heading], *rows], options.write, name)
 
 
 if __name__ == "__main__":

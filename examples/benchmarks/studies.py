@@ -1,6 +1,6 @@
-"""Random small studies whose mean, deviation and Sobol' indices are known.
+"""Random small studies whose moments and Sobol' indices are known.
 
-Each input has a random law and goes through a random shape. Blocks of up to three inputs are joined by a
+Each input has a random distribution and goes through a random shape. Blocks of up to three inputs are joined by a
 random link, and the model is the sum or the product of its blocks. A full grid of quadrature nodes gives each
 block's statistics, and those of the whole follow in closed form, since blocks share no input.
 """
@@ -11,13 +11,13 @@ import numpy as np
 import openturns as ot
 from scipy import special
 
-#: What the quadrature may miss of an index, or of the mean and the deviation relative to the deviation.
+#: What the quadrature may miss of an index, or of a moment relative to the standard deviation.
 TOLERANCE = 2e-3
 #: A block of a higher kurtosis is drawn again: a few thousand test points would not measure its error.
 HEAVIEST = 20.0
 _EDGES = np.array([-7.5, -4.5, -3, -1.9, -1.1, -0.5, 0, 0.5, 1.1, 1.9, 3, 4.5, 7.5])  # in normal scores
 
-LAWS = [
+DISTRIBUTIONS = [
     lambda a: ot.Uniform(-a, 3 - a),
     lambda a: ot.Beta(1 + 2 * a, 4 - 2 * a, 10, 20),
     lambda a: ot.Triangular(0, a, 1),
@@ -44,7 +44,7 @@ SHAPES = [
     lambda u, a: np.maximum(u, -a * u),
     lambda u, a: a * u + (u > 0),
 ]
-#: Of a list of shapes, each of mean 0 and of a deviation up to 1.
+#: Of a list of shapes, each of mean 0 and of a standard deviation up to 1.
 LINKS = [
     lambda g: sum(g),
     lambda g: sum(g) + 0.7 * g[0] * sum(g[1:]),
@@ -62,21 +62,24 @@ def _pick(rng, choices):
 
 
 class Input:
-    """A law, a shape of mean 0 and deviation ``size``, and a quadrature with an edge at the shape's kink."""
+    """A marginal, a centred shape of standard deviation ``size``, and a quadrature cut at its kink."""
 
     def __init__(self, rng, size):
-        self.law, self._shape = _pick(rng, LAWS)(rng.uniform(0.05, 0.95)), _pick(rng, SHAPES)
+        self.marginal, self._shape = _pick(rng, DISTRIBUTIONS)(rng.uniform(0.05, 0.95)), _pick(rng, SHAPES)
         self._parameter, edges = rng.random(), _EDGES + rng.uniform(-0.5, 0.5)
-        self._origin = self.law.computeQuantile(special.ndtr(edges[len(edges) // 2]))[0]
-        self._spread = self.law.getStandardDeviation()[0]
-        if self.law.isDiscrete():
-            self.nodes, weights = np.ravel(self.law.getSupport()), np.array(self.law.getProbabilities())
-            self._origin = self.law.getMean()[0] + rng.uniform(-0.3, 0.3)
+        self._origin = self.marginal.computeQuantile(special.ndtr(edges[len(edges) // 2]))[0]
+        self._spread = self.marginal.getStandardDeviation()[0]
+        if self.marginal.isDiscrete():
+            self.nodes, weights = (
+                np.ravel(self.marginal.getSupport()),
+                np.array(self.marginal.getProbabilities()),
+            )
+            self._origin = self.marginal.getMean()[0] + rng.uniform(-0.3, 0.3)
         else:
             nodes, weights = np.polynomial.legendre.leggauss(6)
             halves = np.diff(edges)[:, None] / 2
             scores = np.ravel(edges[:-1, None] + halves * (1 + nodes))
-            self.nodes = np.ravel(self.law.computeQuantile(special.ndtr(scores).tolist()))
+            self.nodes = np.ravel(self.marginal.computeQuantile(special.ndtr(scores).tolist()))
             weights = np.ravel(halves * weights) * np.exp(-0.5 * scores**2)
         self.weights, self._mean, self._factor = weights / weights.sum(), 0.0, 1.0
         self._mean = self.weights @ self(self.nodes)
@@ -94,8 +97,8 @@ class Block:
         self._link = _pick(rng, LINKS) if count > 1 else LINKS[0]
         values = self._link(np.ix_(*(each(each.nodes) for each in self.inputs)))
         self._mean = self._average(values).item()
-        self._deviation = np.sqrt(self._average((values - self._mean) ** 2).item())
-        values, axes = (values - self._mean) / self._deviation, set(range(count))
+        self._std = np.sqrt(self._average((values - self._mean) ** 2).item())
+        values, axes = (values - self._mean) / self._std, set(range(count))
         self.kurtosis = self._average(np.square(values**2)).item()
         self.first = np.ravel([self._average(self._average(values, axes - {i}) ** 2) for i in range(count)])
         self.total = 1 - np.ravel([self._average(self._average(values, {i}) ** 2) for i in range(count)])
@@ -108,7 +111,7 @@ class Block:
 
     def __call__(self, columns):
         shapes = [each(next(columns)) for each in self.inputs]
-        return (self._link(shapes) - self._mean) / self._deviation
+        return (self._link(shapes) - self._mean) / self._std
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ class Truth:
     """The statistics of the model without its noise."""
 
     mean: float
-    deviation: float
+    std: float
     first: np.ndarray
     total: np.ndarray
 
@@ -132,15 +135,17 @@ class Study:
                 while not (block := Block(rng, count)).kurtosis < HEAVIEST:
                     pass
             self._blocks.append(block)
-        laws = [each.law for block in self._blocks for each in block.inputs]
-        laws += [Input(rng, 1.0).law for _ in range(int(rng.random() < 0.3))]  # an input with no effect
-        self.distribution = ot.JointDistribution(laws)
+        marginals = [each.marginal for block in self._blocks for each in block.inputs]
+        marginals += [
+            Input(rng, 1.0).marginal for _ in range(int(rng.random() < 0.3))
+        ]  # an input with no effect
+        self.distribution = ot.JointDistribution(marginals)
         self._multiplied = rng.random() < 0.35
         self._sizes = rng.uniform(0.2, 0.6) * rng.uniform(0.3, 0.9) ** np.arange(len(counts))
         self._offset, self._unit = _pick(rng, [0.0, 0.0, -1.0, 10.0]), 10 ** rng.uniform(-2, 3)
-        self.truth = self._statistics(len(laws))
-        self.noise = self.truth.deviation * rng.uniform(0.02, 0.3) * (rng.random() < 0.25)
-        self.size = int(np.clip(len(laws) * np.exp(rng.uniform(np.log(7), np.log(30))), 20, 150))
+        self.truth = self._statistics(len(marginals))
+        self.noise = self.truth.std * rng.uniform(0.02, 0.3) * (rng.random() < 0.25)
+        self.size = int(np.clip(len(marginals) * np.exp(rng.uniform(np.log(7), np.log(30))), 20, 150))
 
     def _statistics(self, dimension):
         shares = self._sizes**2

@@ -1,4 +1,4 @@
-"""How a posterior's deviations compare with the errors that were really made."""
+"""How a posterior's variances compare with the errors that were really made."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
 
 _FREEDOMS = np.array([2.0, 3.0, 4.0, 6.0, 10.0, 30.0])
-_STEPS = 20  # of the fixed point that gives a Student law's scale
-_SMALLEST, _LARGEST = 1e-12, 1e12  # ratios of an error to its deviation that still mean something
+_STEPS = 20  # of the fixed point that gives a Student distribution's scale
+_SMALLEST, _LARGEST = 1e-12, 1e12  # standardised errors that still mean something
 #: The size of a fit's error is itself uncertain. Each draw has its own, whose logarithm has this spread.
 SIZE_SPREAD = 0.4
 
@@ -34,9 +34,9 @@ class Misses(NamedTuple):
 
 
 class Calibration(NamedTuple):
-    """An error over its posterior deviation follows Student's law, with this ``width`` and ``freedom``.
+    """Student's distribution of an error over its posterior standard deviation: ``width`` and ``freedom``.
 
-    Heavy tails make that law's own variance unsure, so ``inflation`` of variances is measured apart.
+    Heavy tails make its own variance unsure, so ``inflation`` of variances is measured apart.
     """
 
     inflation: float
@@ -44,7 +44,7 @@ class Calibration(NamedTuple):
     freedom: float
 
     def quantile(self, level: float) -> float:
-        """The half-width, in calibrated deviations, of the interval that holds this share of errors."""
+        """The half-width, in standard deviations, of the interval that holds this share of errors."""
         return self.width * float(scipy.special.stdtrit(self.freedom, (1 + level) / 2)) / self.inflation**0.5
 
 

@@ -31,7 +31,7 @@ Latent = Callable[[FloatArray], FloatArray]
 
 
 class Prior(NamedTuple):
-    """One member of a blend, before the runs."""
+    """One candidate model, before the runs."""
 
     weight: float
     covariance: Covariance
@@ -51,10 +51,12 @@ class Site(NamedTuple):
 class GaussianProcess:
     """The error of a fitted tensor, as a centred Gaussian process on the tensor's own scale.
 
-    Its covariance is the weighted mean of the members' posterior covariances, times the calibration's
-    inflation and the square of ``unit``. No run can say how wrong a prior is beyond the last of them, so one
-    more error is added there: ``doubt`` times the tensor's bend, which is its second difference across the
-    nearest point of the runs' box.
+    Its covariance is the weighted mean of the candidate models' posterior covariances, times the
+    calibration's inflation and the square of ``unit``. Three errors that no prior knows of are added:
+
+    - beyond the runs, ``extrapolation`` times the tensor's second difference across the edge of their box;
+    - beside a jump that the fit has placed, the jump times the chance of being on its other side;
+    - the functions that a design of few levels cannot see.
 
     The covariances are on the bases' functions as ``Basis._hierarchy`` rotates them.
     """
@@ -65,7 +67,7 @@ class GaussianProcess:
     box: FloatArray  # (2, inputs): the ends of all the runs
     priors: tuple[Prior, ...]
     calibration: Calibration
-    doubt: float
+    extrapolation: float
     unit: float
     found_breaks: bool = False  # whether the fit placed the bases' breaks, each somewhere between two runs
     lost: float = 0.0  # the variance that rounding the tensor has added, over the square of ``unit``
@@ -103,7 +105,7 @@ class GaussianProcess:
     @property
     def noise(self) -> float:
         """The variance of what no run can resolve, over the square of ``unit``."""
-        return float(np.dot(self.shares, [member.noise for member in self.candidates])) + self.lost
+        return float(np.dot(self.shares, [each.noise for each in self.candidates])) + self.lost
 
     def noise_at(self, x: FloatArray) -> FloatArray:
         """The same for a new run at each row of ``x``. Beyond the runs it stays as it is at their edge."""
@@ -115,13 +117,13 @@ class GaussianProcess:
     def site(self, x: FloatArray, tensor: Latent) -> Site:
         """``tensor`` gives the fitted function at the rows of an array."""
         values = self._values(x)
-        embedded = [member.covariance.embed(values) for member in self.candidates]
-        explained = [member.explained(each) for member, each in zip(self.candidates, embedded, strict=True)]
+        embedded = [each.covariance.embed(values) for each in self.candidates]
+        explained = [prior.explained(each) for prior, each in zip(self.candidates, embedded, strict=True)]
         beyond = self.beyond(x, tensor(x), tensor)[:, None] * self.sides(x)
         return Site(x, embedded, explained, np.hstack([beyond, self.unseen(tensor)(x)]))
 
     def variance(self, site: Site) -> FloatArray:
-        """That of the function's error at each point, with no noise, over the square of ``unit``."""
+        """The variance of the error at each point, with no noise, over the square of ``unit``."""
         total = np.einsum("ij,ij->i", site.others, site.others)
         for share, points, explained in zip(self.shares, site.embedded, site.explained, strict=True):
             total += share * np.maximum(variances(points) - np.einsum("ij,ij->j", explained, explained), 0.0)
@@ -135,20 +137,20 @@ class GaussianProcess:
         return total
 
     def deviation(self, x: FloatArray, tensor: Latent) -> FloatArray:
-        """That of a new run at each row of ``x``, on the tensor's scale."""
+        """The standard deviation of a new run at each row of ``x``, on the tensor's scale."""
         blocks = (x[i : i + _BLOCK] for i in range(0, len(x), _BLOCK))
         variances = [self.variance(self.site(each, tensor)) + self.noise_at(each) for each in blocks]
         return self.unit * np.sqrt(np.concatenate([np.empty(0), *variances]))
 
     def half_width(self, x: FloatArray, tensor: Latent, level: float) -> FloatArray:
-        """That of the interval for a new run. It spans a jump wherever the point may be on its other side."""
+        """The half-width of a new run's interval. It spans a jump if the point may be on its other side."""
         half = self.calibration.quantile(level) * self.deviation(x, tensor)
         jumps = self._misplaced(x, tensor, lambda wrong: wrong > (1 - level) / 2)
         return np.maximum(half, jumps + (jumps > 0) * self.unit * np.sqrt(self.noise_at(x)))
 
     def leave_one_out_std(self) -> FloatArray:
-        """The same at each of the runs ``x``, were it left out."""
-        variances = [1 / member.law.inverse.diagonal() for member in self.candidates]
+        """The standard deviation of each of the runs ``x``, were it left out."""
+        variances = [1 / each.law.inverse.diagonal() for each in self.candidates]
         return self.unit * np.sqrt(np.dot(self.shares, variances))
 
     def within(self, x: FloatArray) -> FloatArray:
@@ -163,12 +165,12 @@ class GaussianProcess:
         """The size of the errors of extrapolation and of misplaced jumps, where the terms are ``z``."""
         bends, nearest = np.zeros(x.shape[:-1]), self.within(x)
         outside = (nearest != x).any(axis=-1).reshape(-1, x.shape[-2]).any(axis=0)
-        if self.doubt and outside.any():
+        if self.extrapolation and outside.any():
             far, edge = x[..., outside, :], nearest[..., outside, :]
             both = z[..., outside] - 2 * tensor(edge) + tensor(self.within(2 * edge - far))
             bends[..., outside] = both * (far != edge).any(axis=-1)
         jumps = self._misplaced(x.reshape(-1, x.shape[-1]), tensor, np.sqrt).reshape(bends.shape)
-        return np.hypot(self.doubt * bends, jumps) / self.unit
+        return np.hypot(self.extrapolation * bends, jumps) / self.unit
 
     def unseen(self, tensor: Latent) -> Unseen:
         """The errors that the design cannot show, over ``unit``. ``tensor`` is the same at every call."""
@@ -186,7 +188,7 @@ class GaussianProcess:
 
     def _misplaced(self, x: FloatArray, tensor: Latent, share: Callable[[FloatArray], Any]) -> FloatArray:
         """A jump lies anywhere in its gap. Gives it times a ``share`` of the chance of the wrong side."""
-        deviations = np.zeros(len(x))
+        sizes = np.zeros(len(x))
         for basis, (k, *_) in zip(self.basis._bases, self.basis._groups, strict=True):
             runs = np.sort(np.concatenate([self.x[:, k], self.box[:, k]]))
             for place in basis._knots() if self.found_breaks else ():
@@ -196,8 +198,8 @@ class GaussianProcess:
                     sides[:, k] = np.repeat([np.nextafter(place, -np.inf), place], len(rows))
                     wrong = np.where(x[rows, k] < place, x[rows, k] - low, high - x[rows, k]) / (high - low)
                     jumps = np.subtract(*np.split(tensor(sides), 2))
-                    deviations[rows] = np.hypot(deviations[rows], jumps * share(wrong))
-        return deviations
+                    sizes[rows] = np.hypot(sizes[rows], jumps * share(wrong))
+        return sizes
 
 
 Posterior = GaussianProcess  # its former name, until its readers have moved

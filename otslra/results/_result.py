@@ -21,7 +21,7 @@ from otslra.storage import _pickles, _storage  # noqa: F401 (the first says how 
 
 @stored("LowRankResult", lambda self: self._record, lambda kind, record: kind(record))
 class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelResult):
-    r"""A fitted low-rank metamodel, with its exact moments, its error and its terms.
+    r"""A fitted low-rank metamodel, with its moments, its error and its terms.
 
     It comes from an algorithm's ``getResult()`` or from :meth:`Load`, and never changes. Where a method
     concerns one output, its last argument is ``marginalIndex``, 0 by default. Print it for a summary.
@@ -121,15 +121,19 @@ class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelRe
         return list(self._reader.labels.get(as_index(inputIndex, "inputIndex", len(self._reader.names)), ()))
 
     def getMean(self) -> ot.Point:
-        """Return the exact mean of each output of the metamodel."""
+        """Return the mean of each output of the metamodel.
+
+        It is computed from the coefficients: exactly for independent inputs on the identity scale, and
+        otherwise to an accuracy far below the metamodel's error. So are the other moments and the indices.
+        """
         return ot.Point(self._statistics.mean.tolist())
 
     def getStandardDeviation(self) -> ot.Point:
-        """Return the exact standard deviation of each output of the metamodel."""
+        """Return the standard deviation of each output of the metamodel."""
         return ot.Point(self._statistics.deviation.tolist())
 
     def getCovariance(self) -> ot.CovarianceMatrix:
-        """Return the exact covariance of the outputs of the metamodel."""
+        """Return the covariance of the outputs of the metamodel."""
         covariance = self._statistics.covariance
         return ot.CovarianceMatrix(len(covariance), ot.Point(covariance.ravel()))
 
@@ -144,7 +148,7 @@ class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelRe
         Returns
         -------
         expectation : :class:`openturns.Function`
-            An exact function of those inputs, in the order given.
+            A function of those inputs, in the order given.
         """
         inputs = as_indices(indices, "indices", len(self._record.input_names))
         if not inputs:

@@ -22,7 +22,7 @@ from otslra.statistics._approximation import NOTABLE
 from otslra.statistics._products import scaled_output_as_products
 from otslra.tensor._canonical import CanonicalTensor, Kind
 
-_NEGLIGIBLE = 1e-6  # a share of the deviation that is never worth a warning
+_NEGLIGIBLE = 1e-6  # a share of the standard deviation that is never worth a warning
 
 
 def sequence_ranks(path: Path) -> list[int]:

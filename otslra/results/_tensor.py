@@ -40,15 +40,16 @@ class LowRankTensor:
         + \operatorname{Re} \sum_s \beta_s \prod_k z_s^{(k)} \cdot \phi^{(k)}(x_{G_k}).
 
     The first ``getRank()`` terms are the sparse products. The second sum, the waves, has complex
-    coefficients. It belongs to the remainder and is often empty.
+    coefficients. It belongs to the Gaussian process, and is often empty.
 
     Examples
     --------
     >>> import openturns as ot
     >>> import otslra
-    >>> law = ot.JointDistribution([ot.Uniform()] * 2)
-    >>> x = law.getSample(40)
-    >>> algorithm = otslra.GreedyRankOneAlgorithm(x, ot.SymbolicFunction(["a", "b"], ["a * b"])(x), law, 2)
+    >>> square = ot.JointDistribution([ot.Uniform()] * 2)
+    >>> x = square.getSample(40)
+    >>> y = ot.SymbolicFunction(["a", "b"], ["a * b"])(x)
+    >>> algorithm = otslra.GreedyRankOneAlgorithm(x, y, square, 2)
     >>> algorithm.run()
     >>> algorithm.getResult().getTensor().getRank()
     1

@@ -45,11 +45,11 @@ class Approximation:
     train: TensorTrain
     origin: float
     unit: float
-    error: float  # the root mean square of what is missing, over the deviation
+    error: float  # the root mean square of what is missing, over the standard deviation
     ceiling: float | None  # the value that the output had to be held at
 
     @property
-    def doubt(self) -> float:
+    def bound(self) -> float:
         """The error, or 1 if a ceiling hides what may be more."""
         return self.error if self.ceiling is None else max(self.error, 1.0)
 

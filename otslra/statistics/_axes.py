@@ -25,7 +25,7 @@ from otslra.distributions._structure import quantiles
 from otslra.tensor._cross import CrossGrid, Points
 from otslra.tensor._evaluation import parts
 
-_DEGREE = 64  # holds the exponential of a normal input of deviation 3 to ten digits
+_DEGREE = 64  # holds the exponential of a normal input of variance 9 to ten digits
 _NODES = 512  # of one input, over all its pieces or values
 _FIRST_SIZE = 8  # polynomials on each piece
 _GROUP_SIZE = 300  # functions of a group of several inputs
@@ -94,31 +94,31 @@ class GaussAxis(Axis):
 
 def group_axis(group: int, own: Basis) -> Axis:
     """An axis whose basis is of the kind of ``own``, and can hold a smooth function of its functions."""
-    law = own._measure
+    measure = own._measure
     if own._dimension > 1:
         degree = own._degree
         while degree < _DEGREE // 2 and math.comb(own._dimension + degree + 1, degree + 1) <= _GROUP_SIZE:
             degree += 1
-        rule = integration_rule(law, limit=_NODES * _FIRST_SIZE * 2)
+        rule = integration_rule(measure, limit=_NODES * _FIRST_SIZE * 2)
         return Axis([group], rule, _orthonormal_on(rule, own, degree))
     if isinstance(own, FunctionBasis):
         size = 2 ** (own.getSize() - 1).bit_length()
         size = size if own._family == "Haar" else min(_HARMONICS * size, MAXIMUM_SIZE) - 1
         basis = copy.copy(own)
-        basis._hold(law, own._family, size)
-        x = quantiles(law, (np.arange(size) + 0.5) / size)
+        basis._hold(measure, own._family, size)
+        x = quantiles(measure, (np.arange(size) + 0.5) / size)
         return Axis([group], (x[:, None], np.full(size, 1 / size)), basis)
     assert isinstance(own, RecurrentBasis)
-    if law.isDiscrete():
-        x, w = integration_rule(law)
+    if measure.isDiscrete():
+        x, w = integration_rule(measure)
         rule = x[w > _UNREACHED], w[w > _UNREACHED]
         if own.getSize() >= len(rule[1]):
             return Axis([group], rule, own)
     rich = _richer(own)
-    if law.isDiscrete() and (len(rule[1]) <= _NODES or rich._mixing is not None):
+    if measure.isDiscrete() and (len(rule[1]) <= _NODES or rich._mixing is not None):
         return Axis([group], rule, rich)
     if not rich._degree:
-        return Axis([group], integration_rule(law), own)
+        return Axis([group], integration_rule(measure), own)
     return GaussAxis(group, rich, max(own._degree + 2, _FIRST_SIZE))
 
 
@@ -134,7 +134,7 @@ def _orthonormal_on(rule: Rule, own: Basis, degree: int) -> Basis:
 
 
 def _richer(own: RecurrentBasis) -> RecurrentBasis:
-    """The same variable and pieces, at the highest useful degree that the law allows."""
+    """The same variable and pieces, at the highest useful degree that the distribution allows."""
     if not len(own._breaks):
         degree = min(max(_DEGREE, 2 * own._degree + 2), MAXIMUM_DEGREE + 1)
         return polynomials_in(own._measure, own._variable, degree)

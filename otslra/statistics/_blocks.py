@@ -156,9 +156,9 @@ class Blocks:
     def nodes(self, block: int) -> tuple[FloatArray, FloatArray]:
         """A rule that every component's train shares, its columns in the order of the block's groups."""
         if block not in self._nodes:
-            inputs, law = self.inputs[block], self._law(block)
+            inputs, marginal = self.inputs[block], self._marginal(block)
             if len(inputs) == 1:
-                x, w = integration_rule(law)
+                x, w = integration_rule(marginal)
                 self._nodes[block] = x[w > _UNREACHED], w[w > _UNREACHED]
                 return self._nodes[block]
             terms = max(sum(part.weights.nbytes for part in parts(t)) for _, t in self._model.components)
@@ -167,11 +167,11 @@ class Blocks:
                 np.clip(_MEMORY // max(terms, 1), _INNER_NODES, _END_NODES if at_an_end else _INNER_NODES)
             )
             knots = [self._knots(i) for i in inputs]
-            x, w = integration_rule(law, knots, limit)
+            x, w = integration_rule(marginal, knots, limit)
             self._nodes[block] = self._by_group(block, x), w
         return self._nodes[block]
 
-    def _law(self, block: int) -> ot.Distribution:
+    def _marginal(self, block: int) -> ot.Distribution:
         inputs = self.inputs[block]
         return (
             self._distribution if len(inputs) == len(self._owner) else self._distribution.getMarginal(inputs)
@@ -183,7 +183,7 @@ class Blocks:
     def _chunks(self, block: int) -> Iterator[tuple[FloatArray, FloatArray]]:
         """The block's integration rule, its columns in the order of the block's groups."""
         if block not in self._rules:
-            x, w = integration_rule(self._law(block), [self._knots(i) for i in self.inputs[block]])
+            x, w = integration_rule(self._marginal(block), [self._knots(i) for i in self.inputs[block]])
             self._rules[block] = self._by_group(block, x), w
         x, w = self._rules[block]
         return ((x[start : start + _CHUNK], w[start : start + _CHUNK]) for start in range(0, len(w), _CHUNK))

@@ -15,14 +15,14 @@ from otslra.tensor._cross import Points
 from otslra.tensor._evaluation import parts, products_around
 from otslra.tensor._train import TensorTrain, advance
 
-_HALF = 1024  # points from the law, and as many where the output's square has its weight
+_HALF = 1024  # points from the distribution, and as many where the output's square has its weight
 _PILOTS = 32  # points through which each block is scanned, and from which the first sweep starts
 _CHUNK = 4096
-_ROUNDING = 1e-13  # a deviation below this share of the values is none
+_ROUNDING = 1e-13  # a standard deviation below this share of the values is none
 
 
 class CheckPoints:
-    """Draws among each block's nodes. Half of them follow heavy tails, which the law's own would miss."""
+    """Draws among each block's nodes. Half of them follow heavy tails, which plain draws would miss."""
 
     def __init__(self, blocks: Blocks, basis: ProductBasis, tensor: CanonicalTensor) -> None:
         self._blocks, self._basis, self._tensor = blocks, basis, tensor
@@ -30,7 +30,7 @@ class CheckPoints:
         self._evaluator = tensor.evaluator(basis._constants)
         self._plain_rows = [self._draw(w, _HALF) for _, w in self._rules]
         self._pilot_rows = [self._draw(w, _PILOTS) for _, w in self._rules]
-        #: The tensor at the points that follow the law.
+        #: The tensor at the points that follow the distribution.
         self.plain = self._latent(self._plain_rows)
         self._scans = self._scan()
 
@@ -95,7 +95,7 @@ class CheckPoints:
         norm = float(np.linalg.norm(self._values))
         self.constant = bool(np.linalg.norm(centred) <= _ROUNDING * norm)
         self.deviation = (norm or 1.0) if self.constant else float(np.linalg.norm(centred))
-        #: That of the rules of dependent blocks, over the deviation.
+        #: That of the rules of dependent blocks, over the standard deviation.
         self.quadrature_error = float(np.linalg.norm(gaps)) / self.deviation
 
     def starts(self, axes: Sequence[Axis], owners: Sequence[int]) -> list[Points]:
@@ -108,7 +108,7 @@ class CheckPoints:
         return later[::-1]
 
     def error(self, axes: Sequence[Axis], owners: Sequence[int], train: TensorTrain) -> float:
-        """The root mean square of the function less the train, over the deviation."""
+        """The root mean square of the function less the train, over the standard deviation."""
         state = self._roots[:, None]
         for axis, b, core in zip(axes, owners, train.cores, strict=True):
             rows = self._rows[b]

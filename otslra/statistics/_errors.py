@@ -61,7 +61,7 @@ class Errors:
             for c, process, latent in self.posterior.each_process():
                 scale, nearest = model.map.scales[c], process.within(x)
                 # An exact fit is trusted beyond the runs, and any other only as far as they go.
-                z = latent(nearest if process.doubt > _TRUSTED else x)
+                z = latent(nearest if process.extrapolation > _TRUSTED else x)
                 values[:, c], own = scale.to_output(z), process.unit * np.sqrt(process.noise_at(x))
                 noise[c] = np.hypot.reduce(roots * model.map.carry_std(c, z, own))
                 excess = np.abs(x - nearest) / np.maximum(np.ptp(process.box, axis=0), 1e-300)

@@ -90,7 +90,7 @@ class Intervals:
         return self._at(x[None]), self._weights(weights)
 
     def indices(self, kind: str, output: int, values: FloatArray, level: float) -> FloatArray:
-        """For each input's ``"first"``, ``"total"`` or ``"shapley"`` index, whose accurate ``values`` are given."""
+        """For each input's ``"first"``, ``"total"`` or ``"shapley"`` index, given its accurate ``values``."""
         if (kind, output) not in self._known:
             if kind == "shapley":
                 self._known[kind, output] = self._shapley(output)

@@ -13,13 +13,13 @@ from otslra.tensor._canonical import CanonicalTensor, concatenate, constant_tens
 from otslra.tensor._expansion import orthogonal_products
 
 _MOST_TERMS = 5000
-_FINEST = 1e-10  # what is pruned at least, over the deviation
+_FINEST = 1e-10  # what is pruned at least, over the standard deviation
 
 
 def scaled_output_as_products(
     statistics: Statistics, output: int
 ) -> tuple[ProductBasis, CanonicalTensor, float]:
-    """The basis, the terms, and their distance from the output over its deviation."""
+    """The basis, the terms, and their distance from the output over its standard deviation."""
     model, deviation = statistics.model, statistics.deviation_of(output)
     held, fitted = statistics.train(output, range(len(statistics.blocks))), model.components[output][0]
     pruned = max(held.error / 3, _FINEST) * deviation / abs(held.unit)
@@ -29,5 +29,5 @@ def scaled_output_as_products(
     tensors = [replace(tensor.scaled(held.unit), factors=tuple(tensor.factors[a] for a in order))]
     if constant := held.origin + model.map.offsets[output]:
         tensors.append(constant_tensor(constant, basis._constants))
-    error = math.hypot(held.doubt, lost * abs(held.unit) / deviation) if deviation else 0.0
+    error = math.hypot(held.bound, lost * abs(held.unit) / deviation) if deviation else 0.0
     return basis, concatenate(tensors), error

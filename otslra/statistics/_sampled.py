@@ -23,7 +23,7 @@ from otslra.distributions._scores import sobol_levels
 from otslra.distributions._structure import independent_blocks, marginals
 
 REPLICATES = 8  # independent parts of a design, whose scatter gives the sampling error
-_STUDENT = 2.365 / 1.96  # what a deviation estimated from so few costs an interval
+_STUDENT = 2.365 / 1.96  # what a variance estimated from so few costs an interval
 _TAIL_START, _TAIL_END = 0.05, 1e-6  # the probabilities between which a tail gets points of its own
 _ORDERS, _COSTLY_SETS = 1024, 600  # the most orders of the inputs; and sets of them, where each one is costly
 

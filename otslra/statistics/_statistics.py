@@ -55,11 +55,11 @@ class Statistics:
         return not self.model.map.scale_of(output).is_identity
 
     def approximation_error(self, output: int) -> float:
-        """How far the function whose statistics are given is from the output, over its deviation.
+        """The distance from the output to the function whose statistics are given, in standard deviations.
 
         It is 0 on the identity scale, and at least 1 if the output had to be held below a ceiling.
         """
-        return self._rough_train(output).doubt if self.is_scaled(output) else 0.0
+        return self._rough_train(output).bound if self.is_scaled(output) else 0.0
 
     def _rough_train(self, output: int) -> Approximation:
         """The train that the statistics come from."""

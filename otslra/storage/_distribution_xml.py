@@ -23,7 +23,7 @@ _MOST_NODES = 10**4  # of a quadrature rule, which OpenTURNS builds from a dense
 
 
 def to_xml(distribution: ot.Distribution) -> str:
-    """Raises ``ValueError`` for a law that ``from_xml`` would not give back."""
+    """Raises ``ValueError`` for a distribution that ``from_xml`` would not give back."""
     with tempfile.TemporaryDirectory() as folder:
         study = _study(path := os.path.join(folder, "law.xml"))
         study.add("law", distribution)
@@ -37,7 +37,7 @@ def to_xml(distribution: ot.Distribution) -> str:
         from_xml(text)
     except ValueError as error:
         raise ValueError(
-            f"The result cannot be saved, since it would not load: {error}. Fit with an equivalent law, "
+            f"The result cannot be saved, since it would not load: {error}. Fit with another distribution, "
             "or use pickle."
         ) from None
     return text
@@ -63,7 +63,7 @@ def write(text: str, path: str) -> str:
 
 def python_refusal() -> ValueError:
     return ValueError(
-        "The distribution holds Python code, and a saved result holds none. Fit with an equivalent law of "
+        "The distribution holds Python code, and a saved result holds none. Fit with an equivalent one of "
         "OpenTURNS, or use pickle, which does store code."
     )
 

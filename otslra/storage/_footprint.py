@@ -1,7 +1,7 @@
 """What a stored tree would take once built, reckoned from the tree alone.
 
-Arrays are bounded by the file's size. These are the entries that unfold: a few bytes that declare a law, a
-basis or a tensor can cost far more. Time is counted as memory too, at about a nanosecond for a byte.
+Arrays are bounded by the file's size. But a few bytes that declare a distribution, a basis or a tensor can
+cost far more. Time is counted as memory too, at about a nanosecond for a byte.
 """
 
 from __future__ import annotations
@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 
 from otslra.storage import _distribution_xml
-from otslra.storage._stored_distributions import inner_laws
+from otslra.storage._stored_distributions import inner_distributions
 from otslra.storage._tree import Refusal, Tree, listed, require, typed
 
-_LAW, _BASIS, _ARRAY = 2**15, 2**12, 2**8  # bytes for one object of each kind, beyond its numbers
+_DISTRIBUTION, _BASIS, _ARRAY = 2**15, 2**12, 2**8  # bytes for one object of each kind, beyond its numbers
 _TABULATED = ("Hypergeometric", "Skellam", "ZipfMandelbrot")  # these work through their support when built
 _ATOM = 2**8  # bytes for each point of that support
-_DEEPEST = 20  # laws within laws, each of which copies all those inside it
+_DEEPEST = 20  # distributions within distributions, each of which copies all those inside it
 
 
 def footprint(tree: Tree) -> Counter[str]:
     """Bytes, by cause. Raises ``ValueError`` if the entries that set the sizes contradict each other."""
     costs: Counter[str] = Counter()
-    numbers = _law(typed(tree, "distribution", dict), costs, 1)
+    numbers = _count_distribution(typed(tree, "distribution", dict), costs, 1)
     groups, bases = listed(tree, "groups", list), listed(tree, "bases", dict)
     inputs = len(listed(tree, "input_names", str))
     require(all(group and all(type(i) is int for i in group) for group in groups), "groups")
@@ -42,7 +42,7 @@ def footprint(tree: Tree) -> Counter[str]:
         costs["its bases"] += _BASIS * len(groups[basis["group"]])
         if "levels" in state:  # its contrasts are a square matrix, built from the levels' probabilities
             costs["its bases"] += 8 * typed(state, "levels", np.ndarray).size ** 2
-        if "size" in state:  # declared, not stored; and such a basis copies its law
+        if "size" in state:  # declared, not stored; and such a basis copies its distribution
             costs["its bases"] += 8 * (max(typed(state, "size", int), 0) + numbers // len(groups))
     costs["its tensors"] = _ARRAY * len(groups) * _count_tensors(list(components))
     return costs
@@ -54,8 +54,8 @@ def _count_tensors(node: Any) -> int:
     return any(isinstance(child, np.ndarray) for child in children) + sum(map(_count_tensors, children))
 
 
-def _law(state: Tree, costs: Counter[str], depth: int) -> int:
-    """Add the costs of a law, and return how many numbers one value of its density depends on."""
+def _count_distribution(state: Tree, costs: Counter[str], depth: int) -> int:
+    """Add the costs of a distribution, and return how many numbers one value of its density depends on."""
     if depth > _DEEPEST:
         raise Refusal(f"its distribution nests more than {_DEEPEST} laws")
     name = typed(state, "class", str)
@@ -68,9 +68,9 @@ def _law(state: Tree, costs: Counter[str], depth: int) -> int:
         _support(name, np.abs(typed(state, "parameters", np.ndarray)).max(initial=0.0), costs)
     if "correlation" in state:  # it is factorised
         costs[cause] += len(typed(state, "correlation", np.ndarray).reshape(-1)) ** 1.5 // 4
-    within = sum(_law(each, costs, depth + 1) for each in inner_laws(state))
+    within = sum(_count_distribution(each, costs, depth + 1) for each in inner_distributions(state))
     numbers = own * within if "kernel" in state else own + within
-    costs[cause] += _LAW + 8 * depth * numbers
+    costs[cause] += _DISTRIBUTION + 8 * depth * numbers
     return numbers
 
 
@@ -84,7 +84,7 @@ def _xml(text: str, costs: Counter[str], cause: str) -> int:
     for node in _distribution_xml.parse(text):
         unfolded[node.get("id")] = min(1 + sum(unfolded.get(child.get("id"), 1) for child in node), 2**63)
         if "isCopula_" in node.attrib:
-            costs[cause] += _LAW
+            costs[cause] += _DISTRIBUTION
         for key in ("n_", "lambda1_", "lambda2_") if node.get("class") in _TABULATED else ():
             _support(node.attrib["class"], abs(float(node.get(key, 0))), costs)
     return sum(unfolded.values())

@@ -19,7 +19,7 @@ from otslra.storage._stored_components import (
     describe_components,
     describe_scale,
 )
-from otslra.storage._stored_distributions import build_law, describe_law
+from otslra.storage._stored_distributions import build_distribution, describe_distribution
 from otslra.storage._tree import Tree, listed, require, shaped, typed
 from otslra.training._assembly import assemble, with_map
 from otslra.training._checks import columns_under
@@ -33,7 +33,9 @@ def _as_path(path: Any) -> str:
 
 def save(record: Record, path: Any) -> None:
     path = _as_path(path)
-    _archive.write(path, {**describe_record(record), "distribution": describe_law(record.distribution)})
+    _archive.write(
+        path, {**describe_record(record), "distribution": describe_distribution(record.distribution)}
+    )
 
 
 def describe_record(record: Record) -> Tree:
@@ -68,7 +70,7 @@ def load(path: Any) -> Record:
     path = _as_path(path)
     tree = _archive.read(path)
     try:
-        return build_record(tree, build_law(tree["distribution"]))
+        return build_record(tree, build_distribution(tree["distribution"]))
     except _archive.FAULTS as error:
         raise _archive.damaged(path, error) from None
 

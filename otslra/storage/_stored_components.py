@@ -70,7 +70,7 @@ def _describe_posterior(posterior: GaussianProcess, place: Callable[[int, Basis]
         "box": posterior.box,
         "priors": priors,
         **{key: float(value) for key, value in posterior.calibration._asdict().items()},
-        "doubt": float(posterior.doubt),
+        "doubt": float(posterior.extrapolation),
         "unit": float(posterior.unit),
         "found_breaks": bool(posterior.found_breaks),
         "lost": float(posterior.lost),

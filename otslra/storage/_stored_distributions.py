@@ -13,7 +13,7 @@ from otslra.distributions._structure import class_name, concrete, finite_law
 from otslra.storage._distribution_xml import from_xml, python_refusal, to_xml
 from otslra.storage._tree import FAULTS, Refusal, listed, typed
 
-#: Laws that their parameters describe in full, when they have their default dimension.
+#: Distributions that their parameters describe in full, when they have their default dimension.
 PARAMETRIC = frozenset(
     """
     Arcsine Bernoulli Beta Binomial Burr Chi ChiSquare Exponential FisherSnedecor Frechet Gamma
@@ -31,8 +31,8 @@ _COLLECTIONS = {
 }
 
 
-def describe_law(distribution: ot.Distribution) -> dict[str, Any]:
-    """JSON values and arrays. The usual laws are spelt out, so that any release of OpenTURNS reads them."""
+def describe_distribution(distribution: ot.Distribution) -> dict[str, Any]:
+    """JSON values and arrays. The usual families are spelt out, so that any OpenTURNS reads them."""
     name = class_name(distribution)
     return {"class": name, "description": list(distribution.getDescription()), **_fields(name, distribution)}
 
@@ -40,35 +40,49 @@ def describe_law(distribution: ot.Distribution) -> dict[str, Any]:
 def _fields(name: str, distribution: ot.Distribution) -> dict[str, Any]:
     if name == "PythonDistribution":
         raise python_refusal()
-    law = concrete(distribution)
-    if name in PARAMETRIC and law.getDimension() == getattr(ot, name)().getDimension():
-        return {"parameters": np.array(law.getParameter())}
+    own = concrete(distribution)
+    if name in PARAMETRIC and own.getDimension() == getattr(ot, name)().getDimension():
+        return {"parameters": np.array(distribution.getParameter())}
     if name in _COLLECTIONS:
         fields: dict[str, Any] = {
-            "parts": [describe_law(part) for part in getattr(law, _COLLECTIONS[name])()]
+            "parts": [describe_distribution(part) for part in getattr(distribution, _COLLECTIONS[name])()]
         }
         if name == "JointDistribution":
-            fields["core"] = describe_law(law.getCore() if hasattr(law, "getCore") else law.getCopula())
-        return {**fields, "weights": np.array(law.getWeights())} if name == "Mixture" else fields
+            fields["core"] = describe_distribution(
+                distribution.getCore() if hasattr(distribution, "getCore") else distribution.getCopula()
+            )
+        return {**fields, "weights": np.array(distribution.getWeights())} if name == "Mixture" else fields
     if name == "IndependentCopula":
         return {}
     if name == "SklarCopula":
-        return {"law": describe_law(law.getDistribution())}
+        return {"law": describe_distribution(distribution.getDistribution())}
     if name == "NormalCopula":
-        return {"correlation": np.array(law.getShapeMatrix())}
+        return {"correlation": np.array(distribution.getShapeMatrix())}
     if name == "Normal":
-        arrays = {"mean": law.getMean(), "sigma": law.getSigma(), "correlation": law.getCorrelation()}
+        arrays = {
+            "mean": distribution.getMean(),
+            "sigma": distribution.getSigma(),
+            "correlation": distribution.getCorrelation(),
+        }
     elif name in ("UserDefined", "FiniteDiscreteDistribution"):
-        return {"class": "Finite", "points": np.array(law.getX()), "weights": np.array(law.getP())}
+        return {
+            "class": "Finite",
+            "points": np.array(distribution.getX()),
+            "weights": np.array(distribution.getP()),
+        }
     elif name == "Dirac":
-        arrays = {"point": law.getPoint()}
+        arrays = {"point": distribution.getPoint()}
     elif name == "Histogram":
-        arrays = {"first": [law.getFirst()], "widths": law.getWidth(), "heights": law.getHeight()}
+        arrays = {
+            "first": [distribution.getFirst()],
+            "widths": distribution.getWidth(),
+            "heights": distribution.getHeight(),
+        }
     elif name == "KernelMixture":
-        kernel, points = describe_law(law.getKernel()), np.array(law.getInternalSample())
-        return {"kernel": kernel, "bandwidth": np.array(law.getBandwidth()), "points": points}
+        kernel, points = describe_distribution(own.getKernel()), np.array(own.getInternalSample())
+        return {"kernel": kernel, "bandwidth": np.array(distribution.getBandwidth()), "points": points}
     elif name == "TruncatedDistribution":
-        box = law.getBounds()
+        box = own.getBounds()
         ends = [
             box.getLowerBound(),
             box.getUpperBound(),
@@ -76,31 +90,33 @@ def _fields(name: str, distribution: ot.Distribution) -> dict[str, Any]:
             box.getFiniteUpperBound(),
         ]
         bounds = np.nan_to_num(np.array([list(each) for each in ends], dtype=float))
-        return {"law": describe_law(law.getDistribution()), "bounds": bounds}
+        return {"law": describe_distribution(distribution.getDistribution()), "bounds": bounds}
     else:
         return {"xml": to_xml(distribution)}
     return {key: np.array(value) for key, value in arrays.items()}
 
 
 def xml_of(state: dict[str, Any]) -> Iterator[str]:
-    """The XML of a law, and of those inside it."""
+    """The XML of a distribution, and of those inside it."""
     if "xml" in state:
         yield state["xml"]
-    for inner in inner_laws(state):
+    for inner in inner_distributions(state):
         yield from xml_of(inner)
 
 
-def inner_laws(state: dict[str, Any]) -> list[dict[str, Any]]:
+def inner_distributions(state: dict[str, Any]) -> list[dict[str, Any]]:
     parts = listed(state, "parts", dict) if "parts" in state else ()
     return [*parts, *(typed(state, key, dict) for key in ("core", "kernel", "law") if key in state)]
 
 
-def build_law(state: dict[str, Any]) -> ot.Distribution:
+def build_distribution(state: dict[str, Any]) -> ot.Distribution:
     try:
         distribution = ot.Distribution(_build(state["class"], state))
         distribution.setDescription(state["description"])
     except FAULTS as error:
-        if isinstance(error, KeyError | Refusal) or "is not valid" in str(error):  # an inner law is named
+        if isinstance(error, KeyError | Refusal) or "is not valid" in str(
+            error
+        ):  # an inner distribution is named
             raise
         raise ValueError(f"its {state['class']} distribution is not valid: {error}") from None
     return distribution
@@ -113,17 +129,17 @@ def _build(name: str, state: dict[str, Any]) -> Any:
     if "xml" in state:
         return from_xml(state["xml"])
     if name in PARAMETRIC and "parameters" in state:
-        law = getattr(ot, name)()
-        law.setParameter(lists["parameters"])
-        return law
+        own = getattr(ot, name)()
+        own.setParameter(lists["parameters"])
+        return own
     if name in _COLLECTIONS:
-        extra = [build_law(state["core"])] if name == "JointDistribution" else []
+        extra = [build_distribution(state["core"])] if name == "JointDistribution" else []
         extra += [lists["weights"]] if name == "Mixture" else []
-        return getattr(ot, name)([build_law(part) for part in state["parts"]], *extra)
+        return getattr(ot, name)([build_distribution(part) for part in state["parts"]], *extra)
     if name == "IndependentCopula":
         return ot.IndependentCopula(len(state["description"]))
     if name == "SklarCopula":
-        return ot.SklarCopula(build_law(state["law"]))
+        return ot.SklarCopula(build_distribution(state["law"]))
     if name in ("Normal", "NormalCopula"):
         matrix = ot.CorrelationMatrix(lists["correlation"])
         return (
@@ -136,8 +152,12 @@ def _build(name: str, state: dict[str, Any]) -> Any:
     if name == "Histogram":
         return ot.Histogram(lists["first"][0], lists["widths"], lists["heights"])
     if name == "KernelMixture":
-        return ot.KernelMixture(build_law(state["kernel"]), lists["bandwidth"], to_sample(state["points"]))
+        return ot.KernelMixture(
+            build_distribution(state["kernel"]), lists["bandwidth"], to_sample(state["points"])
+        )
     if name == "TruncatedDistribution":
         finite = state["bounds"][2:].astype(bool).tolist()
-        return ot.TruncatedDistribution(build_law(state["law"]), ot.Interval(*lists["bounds"][:2], *finite))
+        return ot.TruncatedDistribution(
+            build_distribution(state["law"]), ot.Interval(*lists["bounds"][:2], *finite)
+        )
     raise ValueError("this class is unknown, or its parameters are missing")

@@ -35,10 +35,10 @@ except (ImportError, OSError, OverflowError, ValueError):
 print("started", flush=True)
 for path in paths:
     try:
-        study, law = ot.Study(path), ot.Distribution()
+        study, distribution = ot.Study(path), ot.Distribution()
         study.load()
-        study.fillObject("law", law)
-        law.getMarginal(0).getRange()
+        study.fillObject("law", distribution)
+        distribution.getMarginal(0).getRange()
     except Exception as error:
         if isinstance(error, MemoryError) or "alloc" in str(error):
             raise

@@ -14,7 +14,7 @@ import openturns as ot
 import pytest
 
 import otslra
-from otslra.storage._stored_distributions import describe_law
+from otslra.storage._stored_distributions import describe_distribution
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")
 
@@ -157,7 +157,9 @@ def test_small_files_that_ask_for_much(many_laws, python, tmp_path):
     xml("crashes OpenTURNS", 'class="FunctionImplementation"', 'class="Point"')
     xml("items and holds", 'size="1"', 'size="1000000000"')
     xml("more than the XML holds", 'dimension_="1"', 'dimension_="1000000000"')
-    inside = describe_law(ot.Distribution(ot.MaximumDistribution(ot.Hypergeometric(20, 8, 6), 2)))["xml"]
+    inside = describe_distribution(ot.Distribution(ot.MaximumDistribution(ot.Hypergeometric(20, 8, 6), 2)))[
+        "xml"
+    ]
     xml("support of its Hypergeometric", 'n_="20"', 'n_="1000000000"', inside)
     for words, text in zip(expected, outcomes(cases, tmp_path, python), strict=True):
         assert words in text

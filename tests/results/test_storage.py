@@ -19,7 +19,7 @@ import otslra
 from otslra import LowRankResult
 from otslra.distributions._structure import class_name, finite_law
 from otslra.storage._distribution_xml import parse
-from otslra.storage._stored_distributions import PARAMETRIC, build_law, describe_law
+from otslra.storage._stored_distributions import PARAMETRIC, build_distribution, describe_distribution
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -117,7 +117,7 @@ def test_distributions_come_back_the_same():
         laws[-1].setParameter([9, 4, 3] if shift is True else np.array(laws[-1].getParameter()) + shift)
     for law in map(ot.Distribution, laws):
         law.setDescription([f"é{i}" for i in range(law.getDimension())])
-        other, x = build_law(describe_law(law)), law.getSample(3)
+        other, x = build_distribution(describe_distribution(law)), law.getSample(3)
         assert (class_name(other), other.getDescription()) == (class_name(law), law.getDescription())
         assert_allclose(other.computePDF(x), law.computePDF(x), rtol=1e-13)
         assert other.getRange().getFiniteUpperBound() == law.getRange().getFiniteUpperBound()
@@ -131,14 +131,14 @@ def test_python_code_is_neither_saved_nor_loaded(polynomial, tmp_path):
     assert not os.listdir(tmp_path)
     composite = ot.CompositeDistribution(ot.PythonFunction(1, 1, list), ot.Uniform())
     with pytest.raises(ValueError, match="holds Python code"):
-        describe_law(ot.Distribution(composite))
+        describe_distribution(ot.Distribution(composite))
     study = ot.Study(str(tmp_path / "law.xml"))
     study.add("law", composite)
     study.save()
     with pytest.raises(ValueError, match="never loaded"):
-        build_law({"class": "CompositeDistribution", "xml": (tmp_path / "law.xml").read_text()})
+        build_distribution({"class": "CompositeDistribution", "xml": (tmp_path / "law.xml").read_text()})
     with pytest.raises(ValueError, match="unknown"):
-        build_law({"class": "Study", "parameters": np.ones(1)})
+        build_distribution({"class": "Study", "parameters": np.ones(1)})
 
 
 def test_a_failed_save_leaves_the_earlier_file(polynomial, law, tmp_path, monkeypatch):
@@ -281,7 +281,7 @@ def test_a_conditional_law_keeps_its_formulas(link, polynomial, tmp_path):
 def test_a_law_that_would_not_load_is_not_saved():
     formula = ot.SymbolicFunction("x", "var s := x; for (var i := 0; i < 2; i += 1) {s += x}; s")
     with pytest.raises(ValueError, match=r"cannot be saved.*a loop"):
-        describe_law(ot.Distribution(ot.CompositeDistribution(formula, ot.Uniform())))
+        describe_distribution(ot.Distribution(ot.CompositeDistribution(formula, ot.Uniform())))
 
 
 def test_every_law_of_openturns_passes_the_checks_of_its_xml(tmp_path):
