@@ -32,7 +32,7 @@ view = View(result.drawCrossValidation())
 # The intervals say how far the indices can be trusted with this many runs.
 sobol = otslra.LowRankSobolIndices(result)
 print(sobol)
-view = View(sobol.draw(), figure_kw={"figsize": (13, 4.8)})
+view = View(sobol.draw())
 
 # %%
 # Shapley effects share each interaction among its inputs, so they add up to 1. A grouped index tells
@@ -44,14 +44,10 @@ print(f"Inputs {minor} together: {sobol.getSobolGroupedTotalIndex(minor):.2%} of
 
 # %%
 # Main effects show in which direction each input acts.
-graph = result.drawMainEffects()
-graph.setLegendCorner([1.0, 1.0])
-view = View(graph)
+view = View(result.drawMainEffects())
 
 # %%
 # The model is nearly one product. These are the factors of the first term, and the coefficients kept.
-graph = result.drawFactors(0)
-graph.setLegendCorner([1.0, 1.0])
-view = View(graph)
-view = View(result.drawSparsity(), figure_kw={"figsize": (9, 2.5)})
+view = View(result.drawFactors(0))
+view = View(result.drawSparsity())
 View.ShowAll()

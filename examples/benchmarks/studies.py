@@ -1,6 +1,6 @@
 """Random small studies whose moments and Sobol' indices are known.
 
-Each input has a random distribution and goes through a random shape. Blocks of up to three inputs are joined by a
+Each input has a random marginal and a random shape. Blocks of up to three inputs are joined by a
 random link, and the model is the sum or the product of its blocks. A full grid of quadrature nodes gives each
 block's statistics, and those of the whole follow in closed form, since blocks share no input.
 """

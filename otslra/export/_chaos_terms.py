@@ -103,7 +103,7 @@ def _source(statistics: Statistics, c: int) -> _Source:
     if statistics.is_scaled(c):
         held = statistics.train(c)
         return _Source(
-            [axis.basis for axis in held.axes], held.train.scaled(held.unit), held.origin, held.doubt
+            [axis.basis for axis in held.axes], held.train.scaled(held.unit), held.origin, held.bound
         )
     basis, tensor = statistics.model.components[c]
     order = [groups[0] for groups in statistics.blocks.groups]

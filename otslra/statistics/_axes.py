@@ -21,7 +21,7 @@ from otslra.bases._recurrence import evaluate
 from otslra.bases._recurrent import RecurrentBasis
 from otslra.distributions._cubature import integration_rule
 from otslra.distributions._quadrature import Rule
-from otslra.distributions._structure import quantiles
+from otslra.distributions._structure import on_points, quantiles
 from otslra.tensor._cross import CrossGrid, Points
 from otslra.tensor._evaluation import parts
 
@@ -30,6 +30,7 @@ _NODES = 512  # of one input, over all its pieces or values
 _FIRST_SIZE = 8  # polynomials on each piece
 _GROUP_SIZE = 300  # functions of a group of several inputs
 _HARMONICS = 8  # of a Fourier series, for each one that the tensor has
+_UNLIKELY = 1e-10  # the probability of a piece that is not worth nodes of its own
 _UNREACHED = 1e-60  # a mass that no value below the ceiling can make up for
 
 
@@ -119,7 +120,9 @@ def group_axis(group: int, own: Basis) -> Axis:
         return Axis([group], rule, rich)
     if not rich._degree:
         return Axis([group], integration_rule(measure), own)
-    return GaussAxis(group, rich, max(own._degree + 2, _FIRST_SIZE))
+    # A basis that is not its polynomials' whole span, as splines are not, needs far fewer nodes than those.
+    size = min(own._degree + 1, 2 * own.getSize() // len(rich._recurrences)) + 1
+    return GaussAxis(group, rich, max(size, _FIRST_SIZE if len(rich._recurrences) < _FIRST_SIZE else 3))
 
 
 def _orthonormal_on(rule: Rule, own: Basis, degree: int) -> Basis:
@@ -135,13 +138,22 @@ def _orthonormal_on(rule: Rule, own: Basis, degree: int) -> Basis:
 
 def _richer(own: RecurrentBasis) -> RecurrentBasis:
     """The same variable and pieces, at the highest useful degree that the distribution allows."""
-    if not len(own._breaks):
-        degree = min(max(_DEGREE, 2 * own._degree + 2), MAXIMUM_DEGREE + 1)
-        return polynomials_in(own._measure, own._variable, degree)
-    degree = max(min(MAXIMUM_PIECE_DEGREE, _NODES // len(own._recurrences)), own._degree + 1)
+    measure, breaks = own._measure, np.empty(0) if own._measure.isDiscrete() else _likely_knots(own)
+    if not len(breaks):
+        return polynomials_in(
+            measure, own._variable, min(max(_DEGREE, 2 * own._degree + 2), MAXIMUM_DEGREE + 1)
+        )
+    pieces = len(breaks) + 1
+    degree = max(min(MAXIMUM_PIECE_DEGREE, _NODES // pieces), min(own._degree + 1, MAXIMUM_SIZE // pieces))
     while degree > 1:
         try:
-            return pieces_in(own._measure, own._variable, degree, own._breaks)
+            return pieces_in(measure, own._variable, degree, breaks)
         except ValueError:  # a piece is too narrow for this degree
             degree = 2 * degree // 3
-    return pieces_in(own._measure, own._variable, 1, own._breaks)
+    return pieces_in(measure, own._variable, 1, breaks)
+
+
+def _likely_knots(own: Basis) -> FloatArray:
+    """Those with some probability on each side. A spline's may lie in a gap of the support, or beyond it."""
+    levels = on_points(own._measure.computeCDF, knots := own._knots())
+    return knots[(np.diff(levels, prepend=0.0) > _UNLIKELY) & (levels < 1 - _UNLIKELY)]

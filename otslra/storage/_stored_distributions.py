@@ -42,45 +42,33 @@ def _fields(name: str, distribution: ot.Distribution) -> dict[str, Any]:
         raise python_refusal()
     own = concrete(distribution)
     if name in PARAMETRIC and own.getDimension() == getattr(ot, name)().getDimension():
-        return {"parameters": np.array(distribution.getParameter())}
+        return {"parameters": np.array(own.getParameter())}
     if name in _COLLECTIONS:
         fields: dict[str, Any] = {
-            "parts": [describe_distribution(part) for part in getattr(distribution, _COLLECTIONS[name])()]
+            "parts": [describe_distribution(part) for part in getattr(own, _COLLECTIONS[name])()]
         }
         if name == "JointDistribution":
             fields["core"] = describe_distribution(
-                distribution.getCore() if hasattr(distribution, "getCore") else distribution.getCopula()
+                own.getCore() if hasattr(own, "getCore") else own.getCopula()
             )
-        return {**fields, "weights": np.array(distribution.getWeights())} if name == "Mixture" else fields
+        return {**fields, "weights": np.array(own.getWeights())} if name == "Mixture" else fields
     if name == "IndependentCopula":
         return {}
     if name == "SklarCopula":
-        return {"law": describe_distribution(distribution.getDistribution())}
+        return {"law": describe_distribution(own.getDistribution())}
     if name == "NormalCopula":
-        return {"correlation": np.array(distribution.getShapeMatrix())}
+        return {"correlation": np.array(own.getShapeMatrix())}
     if name == "Normal":
-        arrays = {
-            "mean": distribution.getMean(),
-            "sigma": distribution.getSigma(),
-            "correlation": distribution.getCorrelation(),
-        }
+        arrays = {"mean": own.getMean(), "sigma": own.getSigma(), "correlation": own.getCorrelation()}
     elif name in ("UserDefined", "FiniteDiscreteDistribution"):
-        return {
-            "class": "Finite",
-            "points": np.array(distribution.getX()),
-            "weights": np.array(distribution.getP()),
-        }
+        return {"class": "Finite", "points": np.array(own.getX()), "weights": np.array(own.getP())}
     elif name == "Dirac":
-        arrays = {"point": distribution.getPoint()}
+        arrays = {"point": own.getPoint()}
     elif name == "Histogram":
-        arrays = {
-            "first": [distribution.getFirst()],
-            "widths": distribution.getWidth(),
-            "heights": distribution.getHeight(),
-        }
+        arrays = {"first": [own.getFirst()], "widths": own.getWidth(), "heights": own.getHeight()}
     elif name == "KernelMixture":
         kernel, points = describe_distribution(own.getKernel()), np.array(own.getInternalSample())
-        return {"kernel": kernel, "bandwidth": np.array(distribution.getBandwidth()), "points": points}
+        return {"kernel": kernel, "bandwidth": np.array(own.getBandwidth()), "points": points}
     elif name == "TruncatedDistribution":
         box = own.getBounds()
         ends = [
@@ -90,7 +78,7 @@ def _fields(name: str, distribution: ot.Distribution) -> dict[str, Any]:
             box.getFiniteUpperBound(),
         ]
         bounds = np.nan_to_num(np.array([list(each) for each in ends], dtype=float))
-        return {"law": describe_distribution(distribution.getDistribution()), "bounds": bounds}
+        return {"law": describe_distribution(own.getDistribution()), "bounds": bounds}
     else:
         return {"xml": to_xml(distribution)}
     return {key: np.array(value) for key, value in arrays.items()}
