@@ -20,6 +20,7 @@ from otslra.distributions._structure import support
 from otslra.distributions._transform import choose_transform
 from otslra.statistics._statistics import Statistics
 from otslra.tensor._canonical import CanonicalTensor
+from otslra.tensor._evaluation import parts
 from otslra.tensor._expansion import coefficients, leading_indices, norm
 from otslra.tensor._train import TensorTrain
 
@@ -152,9 +153,22 @@ def _projected(statistics: Statistics, c: int, source: _Source, i: int, basis: P
     squares, vectors = np.linalg.eigh(np.eye(len(gram)) - gram @ gram.T)
     outside = vectors * np.sqrt(np.where(squares > _ROUNDING, squares, 0.0))  # the part that the basis misses
     std = statistics.component_deviations[c]
-    lost = norm(_mapped(tensor.scaled(1 / std), i, outside)) if std else 0.0
+    lost = _norm(_mapped(tensor.scaled(1 / std), i, outside)) if std else 0.0
     bases = [*source.bases[:i], basis, *source.bases[i + 1 :]]
     return source._replace(bases=bases, tensor=_mapped(tensor, i, gram), lost=math.hypot(source.lost, lost))
+
+
+def _norm(tensor: CanonicalTensor | TensorTrain) -> float:
+    """``norm``, or for products a bound that is far cheaper: from their inner products, rounding included."""
+    if isinstance(tensor, TensorTrain):
+        return norm(tensor)
+    squares = []
+    for part in parts(tensor):  # the real part of a function has at most its norm
+        products = np.outer(part.weights, part.weights.conj())
+        for factor in part.factors:
+            products *= factor @ factor.conj().T
+        squares.append(max(products.sum().real, 0.0) + np.finfo(float).eps * np.abs(products).sum())
+    return float(np.sqrt(squares).sum())
 
 
 def _mapped(

@@ -129,7 +129,7 @@ class FactorWriter:
             first, last = (write.number(end, ALL_DIGITS) for end in limits)
             held = write.call("clamp", f"{first}, {write.name(self._names[i])}, {last}")
             self._arguments[i] = self._define("c", i, held)
-        ends = np.unique(np.clip(basis._knots(), low, high)) if low < high else basis._knots()
+        ends = np.unique(np.clip(np.append(basis._breaks, limits), *((low, high) if low < high else limits)))
         starts, fits = zip(*_merged(basis, row, ends, tolerance), strict=True)
         pieces = []
         for fit in fits:
