@@ -162,13 +162,12 @@ def _norm(tensor: CanonicalTensor | TensorTrain) -> float:
     """``norm``, or for products a bound that is far cheaper: from their inner products, rounding included."""
     if isinstance(tensor, TensorTrain):
         return norm(tensor)
-    squares = []
-    for part in parts(tensor):  # the real part of a function has at most its norm
-        products = np.outer(part.weights, part.weights.conj())
-        for factor in part.factors:
-            products *= factor @ factor.conj().T
-        squares.append(max(products.sum().real, 0.0) + np.finfo(float).eps * np.abs(products).sum())
-    return float(np.sqrt(squares).sum())
+    weights = np.concatenate([part.weights for part in parts(tensor)])[:, None]
+    factors = [weights, *map(np.vstack, zip(*(part.factors for part in parts(tensor)), strict=True))]
+    products = math.prod(factor @ factor.conj().T for factor in factors)
+    if np.iscomplexobj(weights):  # (Re f)^2 = (|f|^2 + Re f^2) / 2
+        products = (products + math.prod(factor @ factor.T for factor in factors)) / 2
+    return math.sqrt(max(np.sum(products).real, 0.0) + np.finfo(float).eps * np.abs(products).sum())
 
 
 def _mapped(

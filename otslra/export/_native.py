@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import openturns as ot
 
-from otslra._utils._formulas import number
-from otslra._utils._types import FloatArray
+from otslra._utils._formulas import dot, number
 from otslra._utils._versions import release
 from otslra.export._pieces import Pieces
 from otslra.export._program import Component, Group, names_in, walk
@@ -59,9 +59,11 @@ def _looked_up(group: Group, pieces: Pieces, names: list[str]) -> list[tuple[str
     low, *breaks, high = map(number, pieces.ends)
     scaled = [f"({t} - {number(middle)}) / {number(half)}" for middle, half in pieces.scaling]
     definitions = [(x, f"clamp({low}, x{group.inputs[0]}, {high})"), (t, pieces.variable.formula(x))]
+    monomials = ["1", s, *(f"{s}{n}" for n in range(2, pieces.powers.shape[2]))]
     definitions.append((s, _branches(x, breaks, scaled)))
+    definitions += [(higher, f"{s} * {lower}") for lower, higher in pairwise(monomials[1:])]
     for name, powers in zip(names, pieces.powers.transpose(1, 0, 2), strict=True):
-        definitions.append((name, _branches(x, breaks, [_horner(s, row) for row in powers])))
+        definitions.append((name, _branches(x, breaks, [dot(row, monomials) for row in powers])))
     return definitions
 
 
@@ -72,10 +74,3 @@ def _branches(x: str, breaks: Sequence[str], values: Sequence[str]) -> str:
     k = len(breaks) // 2
     below, above = _branches(x, breaks[:k], values[: k + 1]), _branches(x, breaks[k + 1 :], values[k + 1 :])
     return f"if({x} < {breaks[k]}, {below}, {above})"
-
-
-def _horner(s: str, powers: FloatArray) -> str:
-    text, *lower = map(repr, powers[::-1].tolist())
-    for coefficient in lower:
-        text = f"({text}*{s}+{coefficient})"
-    return text.replace("+-", "-")
