@@ -23,7 +23,7 @@ def optimised_hypercube(distribution, size):
 
 def errors(problem, seed, folds):
     """The true error on each design, then the error that the sequential algorithm reports."""
-    law, size = problem.distribution, 2 * problem.sizes[0]
+    distribution, size = problem.distribution, 2 * problem.sizes[0]
     x_test, y_test = problem.draw(5000, 999)
 
     def model(x):
@@ -36,9 +36,12 @@ def errors(problem, seed, folds):
 
     designs = [problem.draw(size, seed)[0]]
     ot.RandomGenerator.SetSeed(seed)
-    designs += [optimised_hypercube(law, size), otslra.LowRankExperiment(law, size).generate()]
-    row = [finish(otslra.SparseLowRankAlgorithm(x, model(x), law)) for x in designs]
-    sequential = otslra.SequentialLowRankAlgorithm(model, law)
+    designs += [
+        optimised_hypercube(distribution, size),
+        otslra.LowRankExperiment(distribution, size).generate(),
+    ]
+    row = [finish(otslra.SparseLowRankAlgorithm(x, model(x), distribution)) for x in designs]
+    sequential = otslra.SequentialLowRankAlgorithm(model, distribution)
     sequential.setMaximumCallsNumber(size)
     row.append(finish(sequential))
     return [*row, max(sequential.getResult().getErrorEstimate()[0], FLOOR)]

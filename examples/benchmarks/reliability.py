@@ -15,6 +15,7 @@ from scipy import integrate, stats
 import otslra
 
 tail = stats.norm.sf
+CHECKS = 6  # runs after the first design, before which a warning says not to trust the interval
 
 
 class Problem(NamedTuple):
@@ -156,7 +157,10 @@ SUITES = {"reliability": lambda: [*problems(), *clipped_and_jumping()], "otbench
 
 
 def study(problem, seed):
-    """The relative error, whether the interval holds the reference, the calls, and whether it warned."""
+    """The relative error, whether the interval holds the reference, the calls, and whether it warned.
+
+    Then the number of earlier intervals, which a smaller budget would have left, and of those that cover.
+    """
     distribution = problem.distribution
     model = ot.PythonFunction(
         distribution.getDimension(), 1, func_sample=lambda x: problem.margin(np.array(x))[:, None]
@@ -170,7 +174,9 @@ def study(problem, seed):
     result = algo.getResult()
     error = result.getProbabilityEstimate() / problem.probability - 1
     covered = result.getProbabilityInterval().contains([problem.probability])
-    return error, covered, algo.getCallsNumber(), bool(caught)
+    runs, _, lows, highs = np.array(algo.getProbabilityHistory())[:-1].T
+    earlier = ((lows <= problem.probability) & (problem.probability <= highs))[runs >= runs[0] + CHECKS]
+    return error, covered, algo.getCallsNumber(), bool(caught), len(earlier), earlier.sum()
 
 
 def main():
@@ -184,7 +190,7 @@ def main():
     tables = np.reshape(list(run_all(study, tasks, options.jobs)), (len(chosen), options.seeds, -1))
     rows = [["problem", "inputs", "probability", "median calls", "worst error", "covered", "warned"]]
     for problem, table in zip(chosen, tables, strict=True):
-        errors, covered, calls, warned = table.T
+        errors, covered, calls, warned, *_ = table.T
         rows.append(
             [
                 problem.name,
@@ -196,6 +202,12 @@ def main():
             ]
         )
     report(rows, options.write, options.suite)
+    errors, covered, calls, _, earlier, holding = tables.reshape(-1, tables.shape[-1]).T
+    print(
+        f"\nOf {len(calls)} studies, {np.sum(np.abs(errors) < 0.1)} are within 10% and {covered.sum():.0f} "
+        f"are covered, in a median of {np.median(calls):.0f} calls. "
+        f"Of their {earlier.sum():.0f} earlier intervals, {holding.sum():.0f} cover."
+    )
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """The margin of one mode of failure: its candidate models, and the choice among them.
 
 A margin is negative where the mode fails. Each candidate is a Gaussian process for an increasing function of
-the margin that keeps its sign, so candidates can be compared only by the probability that they leave in
-doubt.
+the margin that keeps its sign, so candidates are compared on signs alone: how well they predicted those of
+the latest runs, and how much probability they expect to have on the wrong side.
 """
 
 from __future__ import annotations
@@ -129,7 +129,8 @@ class Margin:
     def _checked(self, runs: Runs) -> dict[str, FloatArray]:
         """Each candidate's record on the latest runs, once it has predicted the new ones among ``runs``.
 
-        A record has two rows: the squared errors over their variances, and the log odds of the right side.
+        A record has two rows: the squared errors over their variances, and the log of twice the probability
+        that was given to the right side.
         """
         new, records = slice(len(self.runs.x), None), dict(self._records)
         for name, candidate in self._candidates.items() if len(x := runs.x[new]) else ():
@@ -157,7 +158,7 @@ class Margin:
         return float(factor)
 
     def _loss(self, name: str, near: tuple[FloatArray, FloatArray] | None) -> float:
-        """The probability that a candidate leaves in doubt, over the likelihood of the latest runs' sides.
+        """The probability that a candidate expects on the wrong side, over the likelihood of the new runs.
 
         With no sample to measure that on, it is whether the candidate has a run on the wrong side.
         """
@@ -165,8 +166,8 @@ class Margin:
         if near is None:
             return float(np.any((candidate.mean(self.runs.x) > 0) != (self.runs.margins > 0)))
         chances = chance_of_failure(candidate.mean(near[0]), self._factors[name] * candidate.std(near[0]))
-        doubt = near[1] @ np.minimum(chances, 1 - chances)
-        return float(_HANDICAPS[name] * doubt * np.exp(-self._record(name)[1, -_CHECKS:].sum()))
+        misplaced = near[1] @ np.minimum(chances, 1 - chances)
+        return float(_HANDICAPS[name] * misplaced * np.exp(-self._record(name)[1, -_CHECKS:].sum()))
 
     def metamodel(self) -> ot.Function | None:
         """The chosen metamodel of the output, or None if it is that of ``fit``."""
