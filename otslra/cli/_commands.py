@@ -21,7 +21,7 @@ from otslra._utils._files import replacing
 from otslra._utils._types import FloatArray
 from otslra.algorithms._sparse import SparseLowRankAlgorithm
 from otslra.arguments._finding import Finding
-from otslra.arguments._messages import FILE_ROWS, OtslraWarning, counted, listing
+from otslra.arguments._messages import FILE_ROWS, OtslraWarning, counted, listing, rows_named
 from otslra.arguments._tables import Columns
 from otslra.arguments._values import as_integer
 from otslra.bases._sampling import MAXIMUM_BATCH
@@ -56,6 +56,7 @@ def fit(options: Namespace, dialect: Dialect) -> None:
         _check_targets(files, [options.runs, options.distribution])
         require_matplotlib()
     table = read_table(options.runs, dialect, options.outputs)
+    table.leave_out_totals()
     entries = read_entries(options.distribution, table, dialect.encoding) if options.distribution else {}
     inputs, outputs = read_runs(table, options.outputs, options.inputs, options.ignore, entries)
     distribution = None
@@ -75,6 +76,8 @@ def fit(options: Namespace, dialect: Dialect) -> None:
             algorithm.setShowProgress(sys.stderr.isatty())
             algorithm.run()
         result = algorithm.getResult()
+        if files:  # first, so that an interruption of the statistics does not lose the fit
+            result.save(files[0])
         study = result._study()
         known = {str(finding): finding for finding in study.findings}
         texts = dict.fromkeys(str(each.message) for each in caught if each.category is OtslraWarning)
@@ -94,7 +97,6 @@ def fit(options: Namespace, dialect: Dialect) -> None:
         else:
             text = brief(study).text(wrapped=True)
         if files:
-            result.save(files[0])
             html = page(study)
             with replacing(files[1]) as file:
                 file.write(html)
@@ -113,8 +115,14 @@ def predict(options: Namespace, dialect: Dialect) -> None:
     result = LowRankResult.Load(options.study)
     inputs = result._reader
     table, x, places = _points(options.points, dialect, inputs)
-    with _rows_of(table):
+    try:
         values = result.getMetaModel()(x), *result.computePredictionInterval(x, options.level)
+    except ValueError as error:  # it has no value at some point, whose row it counts from 0
+        with _rows_of(table):
+            message = re.sub(
+                r"row (\d+)( \(counted from 0\))?", lambda row: rows_named([int(row[1])]), str(error)
+            )
+        raise ValueError(message) from None
     _warn_of_extrapolation(table, x, np.array(result.getInputSample()), inputs)
     outputs = result.getOutputSample().getDescription()
     added = [name + suffix for name in outputs for suffix in ("", "_lower", "_upper")]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from otslra.cli._numbers import Cell, as_text, decimal_marks, is_no_value, is_nu
 _TOP = 100  # rows in which the header is looked for
 _ASKED = 20  # names by which it is recognised
 _STATISTIC = re.compile(
-    r"(grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|st\.? ?dev|standard deviation|"
+    r"(grand )?(totals?|sum|mean|average|avg|median|std|st\.? ?dev|standard deviation|"
     r"count|somme|summe|moyenne|mittelwert)\W*",
     re.IGNORECASE,
 )
@@ -86,7 +87,6 @@ class Table:
         self.unnamed = {k for k, name in enumerate(names) if not name}
         self.names = [name or f"column {letters(k)}" for k, name in enumerate(names)]
         self._leave_out_units()
-        self._leave_out_totals()
         if not self.rows:
             raise ValueError(f"{self.name} has no rows of values under its header, which is in row {header}.")
 
@@ -138,14 +138,16 @@ class Table:
             rows = [row for row, cells in self.rows.items() if cells == units]
             self.leave_out(rows, f"units ({listing(given)})" if given else "no values")
 
-    def _leave_out_totals(self) -> None:
+    def leave_out_totals(self) -> None:
         """Drop last rows that are named after a statistic, or that hold the sums of those above."""
         found, rows = [], list(self.rows.items())
         while len(rows) > 3:
             row, cells = rows.pop()
             k, first = next((k, as_text(cell)) for k, cell in enumerate(cells) if cell != "")
             named = _STATISTIC.fullmatch(first) and all(other[k] != first for _, other in rows)
-            if not (named or _sums(cells, [other for _, other in rows])):
+            # A run may well be named "min" or "max", so such a row must prove itself, as sums must.
+            statistic: Any = {"min": min, "max": max}.get(first.casefold()[:3], sum)
+            if not (named or _equals(cells, [other for _, other in rows], statistic)):
                 break
             found.append(row)
         self.leave_out(found[::-1], "totals or other statistics of the rows above")
@@ -218,13 +220,18 @@ class Table:
         )
 
 
-def _sums(cells: list[Cell], above: list[list[Cell]]) -> bool:
-    """Whether a row holds at least two numbers, and each is the sum of its column."""
+def _equals(
+    cells: list[Cell], above: list[list[Cell]], statistic: Callable[[Iterable[float]], float]
+) -> bool:
+    """Whether a row holds at least two numbers, and each is a statistic of the column above it."""
 
     def value(cell: Cell) -> float:
         return number(cell, ".") or number(cell, ",") or 0.0
 
-    columns = [k for k, cell in enumerate(cells) if value(cell)]
+    columns = [k for k, cell in enumerate(cells) if value(cell) and any(is_number(row[k]) for row in above)]
     return len(columns) > 1 and all(
-        math.isclose(value(cells[k]), sum(value(row[k]) for row in above), rel_tol=1e-4) for k in columns
+        math.isclose(
+            value(cells[k]), statistic(value(row[k]) for row in above if is_number(row[k])), rel_tol=1e-4
+        )
+        for k in columns
     )

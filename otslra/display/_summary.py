@@ -155,6 +155,7 @@ def add_indices(
     if rest := order[len(rows) :]:
         largest = max(first.value[rest].max(), total.value[rest].max())
         report.line(f"Not shown: {counted(len(rest), 'input')}, with indices up to {largest:.3f}.")
+        report.gap()
 
 
 def interactions(figures: Figures) -> list[tuple[tuple[int, ...], float]] | None:

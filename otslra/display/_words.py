@@ -47,7 +47,7 @@ def rounded(figure: Bounded, std: float) -> tuple[str, str]:
     if 0 < step < math.inf and math.isfinite(size):
         order = math.floor(math.log10(max(size, step)))
         digits = min(max(order + 2 - math.floor(math.log10(step)), 3), 15)
-        if 1e-3 < max(size, std) < 1e6:
+        if 1e-3 < max(size, std) < 1e5:
             places = max(digits - 1 - order, 0)
 
     def text(value: float) -> str:

@@ -40,8 +40,9 @@ class Views(Structure):
         path : str or path
             No extension is added. An earlier file is replaced only once the new one is complete.
         """
+        html = page(self._study())
         with replacing(path, "Cannot write the report") as file:
-            file.write(page(self._study()))
+            file.write(html)
 
     def drawMainEffects(self, marginalIndex: int = 0) -> ot.GridLayout:
         """Draw the mean output given each of the eight leading inputs, in their units, with 95% bands.

@@ -91,6 +91,16 @@ def test_predict_takes_columns_by_name_and_keeps_text_as_text(folder, tmp_path):
     assert re.search("load is beyond the runs' range.* row 3 of points.csv", err)
 
 
+def test_predict_names_the_row_where_the_metamodel_has_no_value(tmp_path):
+    x = np.array(ot.LogNormal().getSample(20))
+    algorithm = otslra.GreedyRankOneAlgorithm(x, np.log(x), ot.LogNormal(), 2)
+    algorithm.run()
+    algorithm.getResult().save(tmp_path / "study")
+    (tmp_path / "points.csv").write_text("X0\n1\n\n-2\n")
+    status, _, err = run("predict", tmp_path / "study", tmp_path / "points.csv")
+    assert status == 1 and "row 4 of points.csv" in err
+
+
 def test_the_next_runs_can_be_predicted_and_are_those_of_the_report(folder, tmp_path):
     assert run("next", folder / "study.otslra", "--out", tmp_path / "next.csv")[0] == 0
     header, *rows = table(tmp_path / "next.csv")

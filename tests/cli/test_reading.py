@@ -50,6 +50,7 @@ def read(tmp_path):
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         run.table = read_table(path, Dialect(**dialect), outputs)
+        run.table.leave_out_totals()
         run.inputs, y = read_runs(run.table, outputs, inputs, ignore, {})
         return {column.name: column.cells.tolist() for column in run.inputs.columns + y.columns}
 
@@ -76,7 +77,7 @@ SAME = {
     "empty rows and columns": lines(",,", f",{HEADER},", "", *(f",{row}," for row in ROWS), ",,,,,"),
     "two files joined": lines(HEADER, "m,kN,,MPa", *ROWS[:3], HEADER, "m,kN,,MPa", *ROWS[3:]),
     "comments": lines(HEADER, *ROWS[:3], "#9,9,oak,9", *ROWS[3:], "Exported by hand"),
-    "statistics": CLEAN + "Mean,1741.9,,6.6\nMax,3100,,14.5\n",
+    "statistics": CLEAN + "Mean,1741.9,,6.6\nMax,3100,,14.5\nMin,950,,-3.25\n",
     "unnamed sums": CLEAN + "15.5,10451.5,,39.625\n",
     "run numbers": with_column("Run no.", [3, 1, 2, 9, 10, 14]),
     "pandas' index": with_column("", range(6)),
@@ -160,6 +161,7 @@ def test_columns_are_found_as_people_name_them(read):
 def test_labels_may_look_like_numbers_or_statistics(read):
     assert read(with_column("grade", ["304", "316L"] * 3))["grade"] == ["304", "316L"] * 3
     assert read(with_column("level", ["min", "max"] * 3))["level"] == ["min", "max"] * 3
+    assert read(with_column("case", [*"abcd", "min", "max"])) == VALUES
     assert read(with_column("wet", ["TRUE", "false"] * 3))["wet"] == [True, False] * 3
 
 

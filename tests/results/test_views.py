@@ -1,6 +1,7 @@
 """The graphs and the printed summaries, of results whose terms are known."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -171,3 +172,19 @@ def test_html_escapes_names(build):
 )
 def test_a_moment_has_the_digits_that_its_interval_calls_for(value, bounds, std, expected):
     assert rounded(Bounded(value, np.array(bounds)), std) == expected
+
+
+def test_a_noisy_simulator_gets_bands_and_its_share_of_noise():
+    generator = np.random.default_rng(0)
+    x = generator.uniform(-1, 1, (150, 2))
+    y = np.sqrt(3) * x @ [np.sqrt(0.5), 0.5] + 0.5 * generator.standard_normal(150)  # a quarter is noise
+    algorithm = otslra.SparseLowRankAlgorithm(x, y, ot.JointDistribution([ot.Uniform()] * 2))
+    algorithm.setFoldsNumber(0)
+    algorithm.run()
+    result = algorithm.getResult()
+    share = re.search(r"About (\d+)% of the variance of y0 is noise.*mean response", str(result))
+    assert 15 < int(share[1]) < 35
+    (band,) = of_kind(result.drawMainEffects().getGraph(0, 0), "Polygon")
+    (along, low), (_, high) = np.array(band.getData())[:101].T, np.array(band.getData())[:100:-1].T
+    assert np.mean(np.abs((low + high) / 2 - np.sqrt(1.5) * along) < (high - low) / 2) > 0.7
+    assert 0.1 < np.median(high - low) < 0.5
