@@ -63,6 +63,7 @@ class SparseLowRankAlgorithm(LowRankAlgorithm):
     _MAXIMUM_RANK_KEY = "SparseLowRankAlgorithm-DefaultMaximumRank"
 
     _scale: Scale | None = None  # None to choose it
+    _level: float | None = None  # a value of the output that its scale must be able to reach
 
     def __init__(
         self,
@@ -120,7 +121,11 @@ class SparseLowRankAlgorithm(LowRankAlgorithm):
 
         free = runs.basis is None and not runs.shared_basis
         return SparseLearner(
-            runs, self._use_remainder, self._scale or (None if free else IDENTITY), self._inferred
+            runs,
+            self._use_remainder,
+            self._scale or (None if free else IDENTITY),
+            self._inferred,
+            self._level,
         )
 
 

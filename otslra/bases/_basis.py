@@ -122,6 +122,10 @@ class Basis(ABC):
         """Where a quadrature in one input must cut its panels to integrate these functions."""
         return np.empty(0)
 
+    def _discontinuities(self) -> FloatArray:
+        """The knots at which the functions may jump."""
+        return self._knots()
+
 
 def first_unit(size: int) -> FloatArray:
     """The coefficients of 1 in a basis that starts with it."""

@@ -14,11 +14,11 @@ from otslra.bases._basis import Basis, Derivatives, first_unit
 from otslra.bases._recurrence import differentiate, evaluate, evaluate_pieces
 from otslra.distributions._transform import Transform
 
-_LARGEST_DENSE = 128  # beyond this size, wavelets are mixed by a sparse product
+_FULLEST_SPARSE = 0.1  # a mixing matrix with fewer entries, as that of many wavelets, is applied as sparse
 
 
 class RecurrentBasis(Basis):
-    """Polynomials in t(x) on each piece between break points, optionally combined by a square matrix.
+    """Polynomials in t(x) on each piece between break points, optionally combined by a matrix.
 
     A piece holds its left end. The first and last pieces go on beyond the support.
     """
@@ -36,7 +36,7 @@ class RecurrentBasis(Basis):
         self._mixing = None if mixing is None else np.array(mixing, dtype=float, order="C")
         pieces, size, _ = recurrences.shape
         self._degree = size - 1
-        self._constant = first_unit(pieces * size)
+        self._constant = first_unit(pieces * size if mixing is None else len(mixing))
         if pieces > 1 and mixing is None:
             self._constant[::size] = 1 / recurrences[:, 0, 2]
 
@@ -46,7 +46,7 @@ class RecurrentBasis(Basis):
 
     @cached_property
     def _mixer(self) -> Any:
-        if self.getSize() <= _LARGEST_DENSE:
+        if self._mixing is None or np.count_nonzero(self._mixing) > _FULLEST_SPARSE * self._mixing.size:
             return self._mixing
         from scipy.sparse import csr_array
 

@@ -15,11 +15,15 @@ from otslra.bases._function import FAMILIES, FunctionBasis
 from otslra.bases._group import GroupBasis
 from otslra.bases._piecewise import PiecewisePolynomialBasis
 from otslra.bases._polynomial import PolynomialBasis
+from otslra.bases._spline import SplineBasis
 from otslra.bases._wavelet import MultiwaveletBasis
 from otslra.distributions._structure import marginals
 from otslra.distributions._transform import KINDS, Transform
 
-_RECURRENT = {kind.__name__: kind for kind in (PolynomialBasis, PiecewisePolynomialBasis, MultiwaveletBasis)}
+_RECURRENT = {
+    kind.__name__: kind
+    for kind in (PolynomialBasis, PiecewisePolynomialBasis, MultiwaveletBasis, SplineBasis)
+}
 
 
 def basis_from_state(state: Mapping[str, Any], measure: ot.Distribution) -> Basis:
@@ -74,8 +78,14 @@ def _recurrent(state: Mapping[str, Any], measure: ot.Distribution) -> Any:
     _require(scale > 0, "scaling")
     _require(reach >= 0, "reach")
     transform = Transform(_name(state, "transform", KINDS), centre, scale, origin, reach)
-    mixing = _array(state, "mixing", size, size) if "mixing" in state else None
     basis = object.__new__(_RECURRENT[_name(state, "class", _RECURRENT)])
+    mixing = None
+    if isinstance(basis, SplineBasis):
+        basis._limits, basis._jumps = _array(state, "limits", 2), _array(state, "jumps", None)
+        _require(basis._limits[0] < basis._limits[1], "limits")
+        _require(1 <= len(mixing := _array(state, "mixing", None, size)) <= size, "mixing")
+    elif "mixing" in state:
+        mixing = _array(state, "mixing", size, size)
     basis._hold(measure, transform, breaks, recurrences, mixing)
     return basis
 

@@ -1,99 +1,81 @@
-"""The runs of one fit, as values of bases."""
+"""The runs of one fit, and the functions that its sparse factors are made of."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from otslra._utils._types import FloatArray, IntArray, Stop, never
+from otslra.fitting._points import Frame, Points
 from otslra.tensor._canonical import CanonicalTensor
 
 DEEPEST_LEVEL = 64
 
 
-class Grid(NamedTuple):
-    """A function's values at the ``nodes``, times the ``projector``, are its coefficients in a frame."""
-
-    nodes: FloatArray  # (coordinates, nodes)
-    projector: FloatArray  # (nodes, functions)
-    design: FloatArray  # (functions, nodes): their values, times the roots of the nodes' weights
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """One group's orthonormal functions, the first of which is 1. Every term ends up on them.
-
-    Kernels see the group through its ``coordinates``, which have a spread near 1 and are the same in all
-    the frames of that group.
-    """
-
-    values: FloatArray  # (functions, runs)
-    probes: FloatArray  # (functions, probes): at points of the input law, which need no run
-    coordinates: FloatArray  # (coordinates, runs)
-    grid: Callable[[], Grid]
-    nominal: bool = False  # whether the coordinates are the indicators of levels that have no order
-    label: Any = None  # how the caller recognises this basis
-
-
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The functions that sparse factors are made of, from coarse to fine. The first is 1."""
+    """The functions of one group of inputs that sparse factors are made of, from coarse to fine.
 
-    frame: Frame
+    The first is 1, and the others have a variance near 1.
+    """
+
+    inputs: tuple[int, ...]
+    functions: Callable[[Points], FloatArray]  # from points of the group to (functions, points)
     levels: IntArray  # 0 for the constant, then non-decreasing: the degree, for polynomials
-    dictionary: FloatArray | None = None  # their coefficients in the frame, unless they are its first ones
+    runs: Points  # of the whole study
+    probe_points: Points  # of the inputs' distribution, which need no run
     breaks: tuple[float, ...] | None = None  # where its coordinate is cut; None if it may not be
+    frame: Frame | None = None  # if the functions are those of a frame
+    support: tuple[float, float] | None = None  # of an input on which they are polynomials
+
+    def at(self, points: Points) -> FloatArray:
+        return self.functions(points.columns(self.inputs))
 
     @cached_property
     def values(self) -> FloatArray:
-        return self._of(self.frame.values)
+        return self.at(self.runs)
 
     @cached_property
     def probes(self) -> FloatArray:
-        return self._of(self.frame.probes)
-
-    def _of(self, values: FloatArray) -> FloatArray:
-        return values[: len(self.levels)] if self.dictionary is None else self.dictionary @ values
-
-    def on_frame(self, factors: FloatArray) -> FloatArray:
-        """From rows of coefficients of these functions to those of the frame's."""
-        if self.dictionary is not None:
-            return factors @ self.dictionary
-        padded = np.zeros((len(factors), len(self.frame.values)))
-        padded[:, : factors.shape[1]] = factors
-        return padded
+        return self.at(self.probe_points)
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Standardised outputs, with the spaces' values stacked in one array.
+    """The runs that one fit sees, with standardised outputs.
 
     Errors have covariance ``noise * diag(1 / weights)``.
     """
 
-    spaces: Sequence[Space]
-    rows: IntArray  # which of the spaces' runs are used
+    runs: Points  # of the whole study
+    rows: IntArray  # which of them are used
     y: FloatArray
     weights: FloatArray
     stop: Stop = never
+    spaces: Sequence[Space] = ()  # for the sparse factors; kernels need none
     mean: float = 0.0  # what was taken from y
     is_fold: bool = False  # whether the fit only serves to measure an error
+    together: IntArray | None = None  # a label for each run: those that share one are left out together
+
+    @cached_property
+    def points(self) -> Points:
+        return self.runs[self.rows]
+
+    @cached_property
+    def clusters(self) -> list[IntArray]:
+        """The sets of several runs that share a label."""
+        if self.together is None:
+            return []
+        order = np.argsort(self.together, kind="stable")
+        parts = np.split(order, np.flatnonzero(np.diff(self.together[order])) + 1)
+        return [part for part in parts if len(part) > 1]
 
     @cached_property
     def phi(self) -> FloatArray:
         return np.concatenate([space.values.take(self.rows, axis=1) for space in self.spaces])
-
-    @cached_property
-    def frames(self) -> list[Frame]:
-        return [space.frame for space in self.spaces]
-
-    @cached_property
-    def frame_values(self) -> list[FloatArray]:
-        return [frame.values.take(self.rows, axis=1) for frame in self.frames]
 
     @cached_property
     def levels(self) -> IntArray:
@@ -127,7 +109,10 @@ class Data:
         return self if len(self.y) <= size else self.take(thinned(len(self.y), size))
 
     def take(self, chosen: IntArray) -> Data:
-        return replace(self, rows=self.rows[chosen], y=self.y[chosen], weights=self.weights[chosen])
+        together = None if self.together is None else self.together[chosen]
+        return replace(
+            self, rows=self.rows[chosen], y=self.y[chosen], weights=self.weights[chosen], together=together
+        )
 
     def with_spaces(self, spaces: Sequence[Space]) -> Data:
         return replace(self, spaces=spaces)
@@ -136,10 +121,9 @@ class Data:
         return self.with_spaces([*self.spaces[:group], space, *self.spaces[group + 1 :]])
 
     def tensor(self, weights: FloatArray, stacked: FloatArray, kinds: IntArray) -> CanonicalTensor:
-        """Terms on the frames, from rows of stacked coefficients. Their norms move into the weights."""
+        """Terms on the spaces, from rows of stacked coefficients. Their norms move into the weights."""
         factors = []
-        for space, factor in zip(self.spaces, np.split(stacked, self.offsets[1:-1], axis=1), strict=True):
-            factor = space.on_frame(factor)
+        for factor in np.split(stacked, self.offsets[1:-1], axis=1):
             norms = np.sqrt(np.einsum("ij,ij->i", factor, factor))
             factors.append(factor / np.maximum(norms, 1e-300)[:, None])
             weights = weights * norms

@@ -5,26 +5,74 @@ an output scaled to variance 1, and gains are in log evidence. Limits on size an
 no accuracy, stay beside the code that they limit.
 """
 
-# Kernels
+# Coordinates
 
-#: The prior variance of the inputs' log rates about their common mean. It keeps a rate from both degenerate
-#: ends, so an input that the runs have not ruled out keeps some uncertainty.
-RATE_SPREAD = 1.2
-#: The same for the log odds of each input's share in the product kernel.
-SHARE_SPREAD = 2.0
-#: And for the logarithm of its linear share.
-SLOPE_SPREAD = 4.0
-#: The prior variance of a warp. At one deviation, an input's slope differs fivefold between its two ends.
-WARP_VARIANCE = 0.2
 #: Below this ratio of its bounds, a positive input and its logarithm are too alike to tell apart.
 NARROW = 1.3
 #: Up to this ratio, kernels take its logarithm. Beyond it, that would crowd most runs into one end.
 WIDE = 5.0
-#: The radial kernel's sharp part has squared lengths this many halvings below its smooth part's.
-RADIAL_OCTAVES = 3
-#: Tuning ends once three iterations together gain less than this. Going further only overfits. Folds must go
-#: as far: tuned less, they would be less sure of themselves than the fit that they calibrate.
-TUNING_GAIN = 1.0
+#: The metamodel follows its candidates this many ranges of the runs beyond the inputs' distribution, since
+#: new points often lie a little outside an inferred one.
+MARGIN_BEYOND = 0.15
+#: But never further than this many ranges beyond the runs, where any trend is a guess.
+FARTHEST = 1.5
+
+# The kernels' priors. A slope is an inverse length scale, and a spread is the variance of a logarithm.
+
+#: The slope that kriging expects of all the inputs together, and that the ANOVA kernel expects of each.
+RADIAL_SLOPE = 0.3
+ANOVA_SLOPE = 0.5
+#: The spread of what all the inputs share. It is wide: the runs decide.
+COMMON_SPREAD = 4.0
+#: The spread of one input's slope about the common one. It keeps a slope from both degenerate ends, so an
+#: input that the runs have not ruled out keeps some uncertainty.
+INPUT_SPREAD = 1.2
+#: The same for the odds of an input's share in the ANOVA kernel, and for its linear share.
+SHARE_SPREAD = 2.0
+LINEAR_SPREAD = 4.0
+#: The radial kernel has this many parts, each with squared lengths this many halvings below the last one's.
+#: Each part costs one term per run, and a fourth gains nothing.
+RADIAL_PARTS = 3
+OCTAVES = 3
+#: The expected fall, as a logarithm, from one part's variance to the next, and its spread. It spans the
+#: Matern kernels from 1/2 to 9/2.
+DECAY = 3.5
+DECAY_SPREAD = 9.0
+#: Tuning ends once a Newton step would gain less than this. Folds go as far: tuned less, they would be less
+#: sure of themselves than the fit that they calibrate.
+TUNING_GAIN = 0.4
+
+# Warps
+
+#: A gentle warp changes its slope at this many standard deviations from the middle, over this width.
+GENTLE_STEP = 1.5
+GENTLE_WIDTH = 1.3
+#: The spread of its slope at each end. Power laws need that much.
+GENTLE_SPREAD = 2.0
+#: A flexible warp has this many bumps per square root of the number of runs.
+BUMPS = 1.2
+#: Its steps are blurred over this share of their spacing. Sharper ones would cost a smooth response accuracy.
+FLEXIBLE_WIDTH = 0.5
+#: The spread of each bump's slope, and the correlation of two neighbours.
+FLEXIBLE_SPREAD = 1.5
+FLEXIBLE_MEMORY = 0.6
+#: At most this many inputs get one: those whose warped range is at least this share of the largest.
+FLEXIBLE_INPUTS = 4
+FLEXIBLE_SPAN = 0.3
+
+# The projection kernel
+
+#: The prior variance of a weighted sum of the inputs, in length scales.
+DIRECTION_SPREAD = 0.1
+#: The size of an input's bend within a sum, over that of its slope.
+BEND = 0.15
+#: It has fewer parts than the radial kernel, since a sharp one takes many waves.
+PROJECTION_PARTS = 2
+#: How far behind the other kernels it may be, per run: before it is fitted, to get a second direction, and to
+#: be a candidate. These save time.
+WORTH_FITTING = 1.5
+WORTH_EXTENDING = 1.0
+WORTH_KEEPING = 0.3
 
 # The sparse part
 
@@ -46,47 +94,37 @@ TIE = 7.0
 AMPLITUDE_VARIANCE = 0.3
 #: The gain that tuning one factor's scale brings by chance.
 FACTOR_COST = 1.5
-#: A tame variable is bounded by this many of its input's spreads. Lower, it holds a line poorly; higher, its
-#: polynomials are huge at its ends.
-REACH = 3.0
-#: The length, in deviations of the input, of the Matern kernel whose eigenfunctions a tame space holds.
-TAME_LENGTH = 2.5
+#: The length scale, in standard deviations, of the Matern kernel whose eigenfunctions bounded factors hold.
+BOUNDED_LENGTH = 2.5
 
-# The score
+# The rule
 
-#: The weight, in a member's log risk, of its posterior variance over the law. Its leave-one-out error has
-#: the rest. The first sees tails and gaps, the second sees a wrong prior.
-SPREAD_SHARE = 0.7
-#: Both flatter a member by the exponential of its tuned parameters per run. A kernel's count for 1 each, and
-#: a sparse coefficient for this much, since its place was chosen too.
-SPARSE_FREEDOM = 2.5
-#: Those of the kernel beside the waves, which are hardly tuned, count for this much.
-REMAINDER_FREEDOM = 0.5
-#: And the entries of a direction for this much.
-RIDGE_FREEDOM = 3.0
-#: The risk of directions is multiplied by this, as their posterior variance takes them as known.
-RIDGE_DOUBT = 1.6
-#: A member's weight goes as its risk to the power minus this.
+#: The weight, in a candidate's log risk, of its evidence. The errors that it expects have the rest.
+EVIDENCE_SHARE = 0.3
+#: Both flatter a candidate, by the exponential of its fitted parameters per run. Each counts for this much.
+KERNEL_FREEDOM = 1.0
+SPARSE_FREEDOM = 1.2
+#: A risk is at least this share of the squared leave-one-out error, which is too noisy to count for more.
+FLOOR = 0.4
+#: A candidate's weight goes as its risk to the power minus this.
 SHARPNESS = 1.5
-#: Below this share of the largest weight, a member is not worth its terms.
-SMALLEST_WEIGHT = 0.15
-#: A simpler model is taken unless its risk is this many times higher: sparse, polynomial, on no scale.
-SIMPLICITY = 1.1
-#: Where no probe lies beyond the runs, polynomials are kept only below this risk. Those that fit poorly have
-#: high degrees by chance, and explode there.
-UNPROBED_RISK = 3e-3
-#: No kernel has a risk this many times below the radial kernel's leave-one-out error.
-OUTCLASSED = 300.0
-
-# The output's scale
-
-#: The weight, in a scale's log risk, of the errors that were really made on the output. A few large runs
-#: decide those, so the rest goes to the scale's own errors, as if they were as large everywhere.
-OUTPUT_SHARE = 0.3
-#: A scale that keeps a positive output positive is taken unless its risk is this many times higher.
-POSITIVITY = 2.0
-#: The most that retuning the kernel for another scale is expected to divide that scale's risk by.
+#: Below this share of the largest weight, a candidate is not worth its terms.
+SMALLEST_WEIGHT = 0.1
+#: A candidate that lets a positive output go negative has its risk multiplied by this.
+POSITIVITY = 3.0
+#: In the evidence of a scale, no run's squared slope counts for less than this share of their mean.
+SLOPE_FLOOR = 0.05
+#: The most that tuning the kernels again for another scale is expected to divide that scale's risk by.
 RETUNING_GAIN = 1.3
+
+# The finished metamodel
+
+#: The share of the squared error that the splines may add.
+INVISIBLE = 1e-3
+#: The share of the error that taking fewer terms may add, which raises it by about 1%.
+ROUNDING = 0.17
+#: At least this share of the squared error is taken to be the metamodel's, however much looks like noise.
+UNRESOLVED = 0.25
 
 # The posterior
 
@@ -101,9 +139,3 @@ DOUBT = 0.8
 DOUBT_POWER = 0.12
 #: But by no more than this many times the fit's error, so that an exact fit is trusted.
 AMPLIFICATION = 3e3
-#: Extrapolation gets a warning once its error is this share of the output's deviation.
-NOTABLE_TAIL = 0.2
-#: Fewer terms, and then lower degrees, may each add this share of the error, which raises that by about 1%.
-ROUNDING = 0.17
-#: At least this share of the squared error is taken to be the metamodel's, however much looks like noise.
-UNRESOLVED = 0.25

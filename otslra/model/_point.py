@@ -12,6 +12,7 @@ from otslra._utils._jit import in_place
 from otslra._utils._types import FloatArray, IntArray
 from otslra.bases._product import ProductBasis
 from otslra.bases._recurrent import RecurrentBasis
+from otslra.bases._spline import SplineBasis
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._evaluation import parts, varying
 
@@ -33,11 +34,12 @@ class PointEvaluator:
                 kind, *variable = astuple(each._variable)
                 count, size, _ = each._recurrences.shape
                 layout.append((i, start, sum(map(len, numbers)), _KINDS.index(kind), count, size))
-                numbers.append(np.concatenate([variable, each._breaks, each._recurrences.ravel()]))
+                limits = each._limits if isinstance(each, SplineBasis) else [-np.inf, np.inf]
+                numbers.append(np.concatenate([limits, variable, each._breaks, each._recurrences.ravel()]))
                 factors = factors if each._mixing is None else [factor @ each._mixing for factor in factors]
             else:
                 self._others.append((each, i, slice(start, start + each.getSize())))
-            spans.append((i, start, start := start + each.getSize()))
+            spans.append((i, start, start := start + factors[0].shape[1]))
             tables.append(factors)
         self._layout, self._numbers = np.array(layout, np.int64).reshape(-1, 6), np.concatenate(numbers)
         self._spans, self._size = np.array(spans, np.int64).reshape(-1, 3), start
@@ -70,7 +72,7 @@ def _is_plain(basis: RecurrentBasis) -> bool:
     """Whether ``_fill_bases`` knows all that there is to this basis."""
     variable = basis._variable
     known = variable.kind in _KINDS and len(astuple(variable)) == 5
-    return known and type(basis)._values is RecurrentBasis._values
+    return known and type(basis)._values in (RecurrentBasis._values, SplineBasis._values)
 
 
 @in_place
@@ -81,8 +83,10 @@ def _fill_bases(point: FloatArray, layout: IntArray, numbers: FloatArray, phi: F
         check += 0.0 * point[i]
     for g in range(len(layout)):
         x, row, at, kind, size = point[layout[g, 0]], layout[g, 1], layout[g, 2], layout[g, 3], layout[g, 5]
+        held = numbers[at] if x < numbers[at] else numbers[at + 1] if x > numbers[at + 1] else x
+        at += 2
         centre, scale, origin, reach = numbers[at], numbers[at + 1], numbers[at + 2], numbers[at + 3]
-        t, slope = (x - centre) / scale, 1 / scale
+        x, t, slope = held, (held - centre) / scale, (held == x) / scale
         if kind == 1:
             t, slope = math.log((x - origin) / centre) / scale, slope / (x - origin)
         elif kind == 2:

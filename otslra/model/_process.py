@@ -191,7 +191,7 @@ class GaussianProcess:
         sizes = np.zeros(len(x))
         for basis, (k, *_) in zip(self.basis._bases, self.basis._groups, strict=True):
             runs = np.sort(np.concatenate([self.x[:, k], self.box[:, k]]))
-            for place in basis._knots() if self.found_breaks else ():
+            for place in basis._discontinuities() if self.found_breaks else ():
                 low, high = runs[np.clip(np.searchsorted(runs, place) + np.array([-1, 0]), 0, len(runs) - 1)]
                 if len(rows := np.flatnonzero((low < x[:, k]) & (x[:, k] < high))):
                     sides = np.tile(x[rows], (2, 1))

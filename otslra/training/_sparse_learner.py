@@ -10,48 +10,46 @@ import numpy as np
 
 from otslra._utils._types import FloatArray, IntArray, Stop
 from otslra.bases._product import ProductBasis
-from otslra.fitting import _tuning
-from otslra.fitting._calibration import Misses, calibrate, doubt_of
-from otslra.fitting._data import Data, thinned
+from otslra.fitting._calibration import Misses
+from otslra.fitting._data import Data
 from otslra.fitting._folds import relative_error
-from otslra.fitting.adaptive._blend import Blend
-from otslra.fitting.adaptive._compression import compressed
-from otslra.fitting.adaptive._fit import Fit, Options, Plan
-from otslra.fitting.adaptive._members import sparse_risk
+from otslra.fitting._observations import Observations
+from otslra.fitting._points import Points
+from otslra.fitting.adaptive._blend import Blend, Judge
+from otslra.fitting.adaptive._candidate import DENSE_RUNS
+from otslra.fitting.adaptive._finish import finish, restored
+from otslra.fitting.adaptive._fit import Fit, Options, Outcome, Plan
+from otslra.fitting.adaptive._sparse_candidate import SparseCandidate
 from otslra.model._component import Component
-from otslra.model._process import Posterior, Prior, box_of
+from otslra.model._process import Prior, box_of
 from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._scale import Scale
 from otslra.training._catalogue import Catalogue
+from otslra.training._error_model import Uncalibrated, calibrated
 from otslra.training._expression import expressed, on_one_basis
-from otslra.training._frames import Label
+from otslra.training._learner import Learnt
 from otslra.training._runs import Runs
-
-_LEVELS_POWER = 4.0  # the order at which a smooth function's error of interpolation falls
 
 
 @dataclass(frozen=True)
 class Full:
     """The fit on all the runs."""
 
-    labels: list[Label]  # the frames that the tensors and the priors are on
+    basis: ProductBasis
     scale: Scale
     tensor: CanonicalTensor
-    sparse: list[CanonicalTensor]  # the greedy path
+    sequence: list[CanonicalTensor]  # the sparse models of each rank
     reason: str
     plan: Plan
-    history: list[float]  # estimated errors along the path, for when the folds leave it out
-    priors: tuple[Prior, ...]
-    own: Misses  # of the standardised output
-    lost: float  # the variance of that output that compression has lost
-    unit: float  # that output's
+    history: list[float]  # estimated errors along that sequence, for when the folds leave it out
+    error: Uncalibrated
 
 
 @dataclass(frozen=True)
 class Fold:
     """A fit's predictions of the runs that it did not see."""
 
-    sparse: dict[int, FloatArray]  # along the greedy path, by rank
+    sparse: dict[int, FloatArray]  # those of its sparse models, by rank
     predictions: FloatArray
     misses: Misses
 
@@ -60,106 +58,112 @@ class Fold:
 
 
 class SparseLearner:
-    """A fold takes the kinds of model that won on all the runs, and fits every number of theirs anew."""
+    """A fold takes the candidates that got weight on all the runs, and fits every number of theirs anew."""
 
     guided = True
 
-    def __init__(self, runs: Runs, use_remainder: bool, scale: Scale | None, inferred: bool) -> None:
-        self._runs, self._use_remainder, self._scale = runs, use_remainder, scale
+    def __init__(
+        self, runs: Runs, use_remainder: bool, scale: Scale | None, inferred: bool, level: float | None = None
+    ) -> None:
+        self._runs, self._use_remainder, self._scale, self._level = runs, use_remainder, scale, level
         self._catalogue = Catalogue(runs, inferred)
-        self.in_user_units = scale is not None and not scale.is_identity
+        self.in_user_units = level is not None or (scale is not None and not scale.is_identity)
 
     def fit(
-        self, y: FloatArray, training: IntArray, held_out: IntArray, stop: Stop, guide: Plan | None = None
+        self,
+        observations: Observations,
+        training: IntArray,
+        held_out: IntArray,
+        stop: Stop,
+        guide: Plan | None = None,
     ) -> Any:
-        catalogue, weights = self._catalogue, self._runs.weights[training]
-        if len(held_out) and np.ptp(y[training]) <= 1e-14 * np.abs(y[training]).max():
-            flat = np.full(len(held_out), y[training[0]])
+        catalogue, seen = self._catalogue, observations.take(training)
+        if len(held_out) and np.ptp(seen.y) <= 1e-14 * np.abs(seen.y).max():
+            flat = np.full(len(held_out), seen.y[0])
             return Fold({0: flat}, flat, Misses(np.empty(0), np.empty(0)))
-        weights, is_fold = weights / weights.mean(), guide is not None
-        data = Data(catalogue.plain.spaces, training, y[training], weights, stop, is_fold=is_fold)
-        menus = catalogue.plain, catalogue.tame, catalogue.confirmed
-        probes = catalogue.probe_weights, catalogue.tails_probed
+        weights = seen.weights / seen.weights.mean()
+        data = Data(
+            catalogue.points, training, seen.y, weights, stop, is_fold=guide is not None, together=seen.groups
+        )
+        options = Options(
+            polynomials=catalogue.polynomials,
+            bounded=catalogue.bounded,
+            levels=[each.levels for each in catalogue.coordinates],
+            confirmed=catalogue.confirmed,
+            maximum_rank=self._runs.maximum_rank,
+            use_kernels=self._use_remainder,
+            confined=self._runs.basis is not None,
+            scale=self._scale,
+            level=self._level,
+        )
+        judge = Judge(catalogue.probes, catalogue.probe_weights)
         with np.errstate(all="ignore"):  # a trial that overflows loses by its evidence or its risk
-            fit = Fit(
-                data, Options(*menus, *probes, self._runs.maximum_rank, self._use_remainder, self._scale)
-            )
-            return _full(*fit.explore()) if guide is None else _fold(fit.follow(guide), y, held_out)
+            fit = Fit(data, options, judge)
+            if guide is None:
+                return self._full(fit.explore(), judge)
+            return _fold(fit.follow(guide), catalogue.points[held_out], observations.y[held_out])
+
+    def _full(self, outcome: Outcome, judge: Judge) -> Full:
+        (blend, sparse, exact), runs = outcome, self._runs
+        frames = [space.frame for space in sparse.data.spaces if space.frame]
+        alone = len(blend.members) == 1 and blend.members[0][1] is sparse
+        own = len(frames) == len(sparse.data.spaces) and alone
+        own = own and (not self._use_remainder or (exact and sparse.holds_at(self._catalogue.outside)))
+        finished = finish(blend, judge, frames if own or runs.basis is not None else self._catalogue.splines)
+        bases, groups = [frame.label for frame in finished.frames], self._catalogue.basis._groups
+        path = sparse.written_path(finished.frames) if sparse.latent.position == blend.latent.position else []
+        path = [restored(each, sparse.latent) for each in path if each.rank]
+        basis, (tensor, *sequence) = expressed(bases, groups, [finished.tensor, *path], runs.basis is None)
+        part = sparse.data.at_most(DENSE_RUNS)
+        error = Uncalibrated(
+            basis=ProductBasis(bases, groups),
+            x=part.points.x,
+            weights=part.weights,
+            box=box_of(runs.x),
+            priors=tuple(Prior(weight, each.covariance, each.noise) for weight, each in finished.members),
+            own=blend.misses,
+            unit=blend.latent.spread,
+            lost=finished.lost,
+            found_breaks=runs.basis is None,
+            confirmed=np.inf if exact else float(self._catalogue.confirmed.min()),
+        )
+        history = [] if any(each is sparse for _, each in blend.members) or not path else sparse.own_errors()
+        return Full(
+            basis, blend.latent.scale, tensor, sequence, sparse.path.reason, Plan.of(blend), history, error
+        )
 
     def guide(self, full: Full) -> Plan:
         return full.plan
 
     def combine(
-        self, y: FloatArray, full: Full, folds: Sequence[tuple[IntArray, Fold]]
-    ) -> tuple[Component, FloatArray | None]:
-        sequence = [tensor for tensor in full.sparse if tensor.rank > 0]
+        self, observations: Observations, full: Full, folds: Sequence[tuple[IntArray, Fold]]
+    ) -> Learnt:
         held_out, history, misses = None, [], None
         if folds:
             order = np.argsort(np.concatenate([rows for rows, _ in folds]))
             held_out = np.concatenate([fold.predictions for _, fold in folds])[order]
             history = full.history or [
                 relative_error(
-                    y, np.concatenate([f.at_rank(each.rank) for _, f in folds])[order], self._runs.weights
+                    observations.y,
+                    np.concatenate([fold.at_rank(each.rank) for _, fold in folds])[order],
+                    self._runs.weights,
                 )
-                for each in sequence
+                for each in full.sequence
             ]
             misses = Misses.joined([fold.misses for _, fold in folds])
-        runs, groups = self._runs, self._catalogue.basis._groups
-        calibration = calibrate(full.own, misses if misses and len(misses.errors) else None, _tuning.NO_FOLDS)
-        error = np.sqrt(calibration.inflation * np.mean(full.own.variances))
-        if full.plan.tame:  # a fit can be exact at a few levels and know nothing of the next
-            error = max(error, (self._catalogue.confirmed.min() + 1) ** -_LEVELS_POWER)
-        rows, frames = (
-            thinned(len(y), len(full.own.errors)),
-            ProductBasis([basis for basis, _ in full.labels], groups),
-        )
-        conditions = frames, runs.x[rows], runs.weights[rows], box_of(runs.x)
-        posterior = Posterior(
-            *conditions, full.priors, calibration, doubt_of(error), full.unit, runs.basis is None, full.lost
-        )
-        basis, (final, *sequence) = expressed(
-            full.labels, groups, [full.tensor, *sequence], runs.basis is None
-        )
-        component = Component(
-            basis, final, tuple(sequence), np.array(history), full.reason, full.scale, posterior
-        )
-        return component, held_out
+        posterior = calibrated(full.error, misses if misses and len(misses.errors) else None)
+        path = tuple(full.sequence), np.array(history), full.reason
+        return Learnt(Component(full.basis, full.tensor, *path, full.scale, posterior), held_out)
 
     def aligned(self, components: Sequence[Component]) -> list[Component]:
-        return on_one_basis(components)
+        return on_one_basis(components, self._catalogue)
 
 
-def _full(blend: Blend, plan: Plan) -> Full:
-    assert blend.path is not None
-    labels, history = [frame.label for frame in blend.data.frames], []
-    if not any(member.sparse for _, member in blend.weighted):
-        history = [
-            float(np.sqrt(sparse_risk(model, blend.data))) for model in blend.path.models if model.rank
-        ]
-    priors = tuple(Prior(w, member.posterior.covariance, member.noise) for w, member in blend.weighted)
-    tensor, lost = compressed(blend)
-    tensors = tensor, blend.sparse_tensors()
-    return Full(
-        labels,
-        blend.latent.scale,
-        *tensors,
-        blend.path.reason,
-        plan,
-        history,
-        priors,
-        blend.misses,
-        lost,
-        blend.latent.spread,
-    )
-
-
-def _fold(blend: Blend, y: FloatArray, rows: IntArray) -> Fold:
-    values, latent = [frame.values[:, rows] for frame in blend.data.frames], blend.latent
-    z, scale = blend.tensor()(values), latent.scale
+def _fold(blend: Blend, points: Points, y: FloatArray) -> Fold:
+    z, latent = blend.mean(points), blend.latent
     # An output beyond the bound of this fold's scale has no value on it: its miss is that of the bound's run.
-    observed = scale.to_latent(y[rows])
-    seen = latent.centre + latent.spread * latent.y
-    observed = np.where(np.isfinite(observed), observed, np.where(z < seen.mean(), seen.min(), seen.max()))
-    misses = Misses((observed - z) / latent.spread, blend.variance(values))
-    sparse = {tensor.rank: scale.to_output(tensor(values)) for tensor in blend.sparse_tensors()}
-    return Fold(sparse, scale.to_output(z), misses)
+    observed = (latent.scale.to_latent(y) - latent.centre) / latent.spread
+    observed = np.where(np.isfinite(observed), observed, np.where(z < 0, latent.y.min(), latent.y.max()))
+    sparse = [each for _, each in blend.members if isinstance(each, SparseCandidate)]
+    path = sparse[0].along_path(points) if sparse else {}
+    return Fold(path, latent.outputs(z), Misses(observed - z, blend.variance(points)))

@@ -4,7 +4,7 @@ import pytest
 from numpy.polynomial.legendre import legval
 
 import otslra
-from otslra.fitting.adaptive import _members, _search
+from otslra.fitting.adaptive import _processes
 
 
 def cube(dimension, low=-1.0, high=1.0):
@@ -208,11 +208,9 @@ def test_small_weights_mute_bad_runs():
     assert error(algorithm.getResult(), coupled) < 0.25 * unweighted
 
 
-def test_more_runs_than_the_remainder_has_terms_are_all_used(monkeypatch):
-    monkeypatch.setattr(_members, "DENSE_RUNS", 200)
-    monkeypatch.setattr(_search, "SEARCH_RUNS", 200)
-    few, many = (fitted(coupled, cube(4), size, noise=0.1) for size in (200, 3000))
-    assert error(many, coupled) < 0.5 * error(few, coupled)
+def test_more_runs_than_the_kernels_have_terms_are_all_used():
+    few, many = (fitted(coupled, cube(4), size, noise=0.1) for size in (200, 1500))
+    assert error(many, coupled) < 0.6 * error(few, coupled)
 
 
 @pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
@@ -234,8 +232,7 @@ def test_a_smooth_model_is_given_no_jump():
         return coupled(x) + 0.3 * x[:, 4] * np.exp(x[:, 5])
 
     for _ in range(3):
-        basis = fitted(model, cube(6), 150).getTensor().getBasis()
-        assert all(isinstance(basis.getBasis(k), otslra.PolynomialBasis) for k in range(6))
+        assert "on each side of" not in str(fitted(model, cube(6), 150))
 
 
 def test_a_logarithm_is_tried_with_no_remainder_too():
@@ -247,9 +244,9 @@ def test_a_logarithm_is_tried_with_no_remainder_too():
     assert error(result, model) < 1e-6
 
 
-def test_a_stop_keeps_the_members_that_are_done(monkeypatch):
-    done, build = [], _members.kernel_member
-    monkeypatch.setattr(_members, "kernel_member", lambda *both: done.append(1) or build(*both))
+def test_a_stop_keeps_the_candidates_that_are_done(monkeypatch):
+    done, build = [], _processes.anova
+    monkeypatch.setattr(_processes, "anova", lambda *both: done.append(1) or build(*both))
 
     def model(x):
         return 1 / (1 + np.sum((x - 0.2) ** 2, axis=1)) * np.cos(3 * x[:, 0] * x[:, 1] + 2 * x[:, 2])

@@ -52,7 +52,7 @@ def test_a_bounded_response_gets_its_deviation_and_stays_bounded(law, shape):
 def test_a_tame_metamodel_is_one_smooth_function_everywhere(tmp_path):
     law = ot.JointDistribution([ot.Normal(), ot.Gumbel()])
     result, _ = fitted(lambda x: np.tanh(x[:, 0] + 0.5 * x[:, 1]), law, 60)
-    assert "a bounded function of" in str(result)
+    assert "splines" in str(result)
     result.save(tmp_path / "result")
     metamodel, points = result.getMetaModel(), np.array([[0.3, 0.2], [4.5, -1.0], [-1.0, 12.0]])
     for other in (result.getNativeMetaModel(), otslra.LowRankResult.Load(tmp_path / "result").getMetaModel()):

@@ -1,16 +1,17 @@
-"""One whole fit of the default algorithm. It sees no run but those that it is given.
+"""The default algorithm: a short list of candidate models, and one rule that weighs them.
 
 1. Search for a sparse polynomial. If it is exact, that is the model.
-2. If an input has a tail, search again on tame spaces.
-3. Tune a radial kernel, let it choose the output's scale, and search on that scale in the same two ways.
-4. On the scale of least risk, fit the other members, and blend them by their risks.
+2. Tune two kernels, kriging's and the ANOVA kernel, and let them choose the output's scale.
+3. On that scale add each with flexible warps, the projection kernel, and sparse products.
+4. Blend the candidates by their risks: see ``Judge``.
 
-The fit on all the runs leaves a ``Plan``: the steps that led to its model. A fold takes those steps alone,
-each from the start.
+The fit on all the runs leaves a ``Plan``. A fold follows it: it fits again only the candidates that got
+weight.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,148 +19,233 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
-from otslra.fitting._data import Data, thinned
-from otslra.fitting.adaptive import _members
-from otslra.fitting.adaptive._blend import Blend
-from otslra.fitting.adaptive._scales import Latent, candidates, choose_scale, tuned_radial
+from otslra.fitting._data import Data
+from otslra.fitting.adaptive import _processes
+from otslra.fitting.adaptive._blend import Blend, Judge
+from otslra.fitting.adaptive._candidate import DENSE_RUNS, Candidate
+from otslra.fitting.adaptive._kernel_candidate import ConfinedCandidate, KernelCandidate
+from otslra.fitting.adaptive._scales import Latent, other_latents, scales_for
 from otslra.fitting.adaptive._search import Menu, Route, Search
-from otslra.fitting.kernels._directions import find_ridges
+from otslra.fitting.adaptive._sparse_candidate import SparseCandidate
+from otslra.fitting.kernels._kernel import Kernel
 from otslra.fitting.kernels._process import Process
-from otslra.fitting.sparse._refit import uncertainty
 from otslra.tensor._scale import IDENTITY, Scale
 
+POLYNOMIAL, BOUNDED = "sparse polynomial", "sparse bounded"
+KRIGING, WARPED_KRIGING = "kriging", "warped kriging"
+ANOVA, WARPED_ANOVA, PROJECTION = "ANOVA", "warped ANOVA", "projection"
+#: The candidates' names. The benchmark of tuning leaves out each one in turn.
+NAMES = (POLYNOMIAL, BOUNDED, KRIGING, WARPED_KRIGING, ANOVA, WARPED_ANOVA, PROJECTION)
 _CERTAIN = 1e-6  # a posterior variance of a model that solves the runs, below which no other is worth fitting
 _PRECISE = 1e-5  # a noise variance above which polynomials of an input with a tail are not worth refining
+_SCALE_TRIALS = 2
+#: Gives a kriging of the same outputs. A sparse model that is behind it gets less work.
+Rival = Callable[[], Process]
 
 
 class Options(NamedTuple):
-    plain: Menu  # polynomials, which can be exact
-    tame: Menu  # the same object if no input has a tail
+    polynomials: Menu  # which can be exact
+    bounded: Menu  # the same object if no input has a tail
+    levels: Sequence[int]  # of each input that is a category; 0 for the others
     confirmed: FloatArray  # each group's highest degree at which a polynomial may stand
-    probe_weights: FloatArray
-    tails_probed: bool  # if not, no risk can tell whether a polynomial explodes beyond the runs
     maximum_rank: int
-    use_remainder: bool
+    use_kernels: bool
+    confined: bool  # whether the user gave the basis
     scale: Scale | None  # None to choose
+    level: float | None  # an output value that the scale must reach
+
+
+class Tuned(NamedTuple):
+    """Where the tuning of a kernel ended."""
+
+    kernel: Kernel
+    nugget: float
+
+    @classmethod
+    def of(cls, process: Process) -> Tuned:
+        return cls(process.kernel, process.nugget)
+
+    def retuned(self, data: Data) -> Process:
+        return Process(self.kernel, data, self.nugget).tuned()
 
 
 class Plan(NamedTuple):
-    tame: bool
-    scale: int  # its position among the candidates; 0 for the identity, or for the one that was imposed
-    route: Route
-    members: frozenset[str]
+    scale: int  # its position among ``scales_for``; 0 for the identity, or for the one that was imposed
+    members: tuple[tuple[float, str, Route | tuple[Tuned, ...]], ...]  # weights, names and where to start
+
+    @classmethod
+    def of(cls, blend: Blend) -> Plan:
+        members: list[tuple[float, str, Route | tuple[Tuned, ...]]] = []
+        for weight, each in sorted(blend.members, key=lambda member: -member[0]):
+            if isinstance(each, SparseCandidate):
+                members.append((weight, each.name, each.route))
+            elif isinstance(each, KernelCandidate):
+                tuned = _free(each).process, each.directions
+                members.append((weight, each.name, tuple(Tuned.of(process) for process in tuned if process)))
+        return cls(blend.latent.position, tuple(members))
+
+
+class Outcome(NamedTuple):
+    blend: Blend
+    sparse: SparseCandidate  # the best one, on the blend's scale if there is one
+    exact: bool  # whether that is a polynomial that the runs leave no doubt of
 
 
 class Fit:
-    """``data`` holds the outputs as they are, and the plain spaces."""
+    """``data`` holds the outputs as they are. The fit sees no other run."""
 
-    def __init__(self, data: Data, options: Options) -> None:
-        self._outputs, self._options = data.y, options
+    def __init__(self, data: Data, options: Options, judge: Judge) -> None:
+        self._raw, self._options, self._judge = data, options, judge
         self._first = Latent.of(options.scale or IDENTITY, data.y, data.weights)
-        self._data = self._first.on(data)
-        self._dense = options.use_remainder and bool(data.levels.any())
+        self._dense = options.use_kernels and any(len(each.levels) > 1 for each in options.polynomials.spaces)
 
-    @cached_property
-    def _radial(self) -> Process:
-        return tuned_radial(self._data.at_most(_members.DENSE_RUNS))
+    def explore(self) -> Outcome:
+        """Fit and weigh the candidates. A stop leaves the best of what is done."""
+        found: list[Candidate] = []
+        for candidate in self._candidates():
+            if isinstance(candidate, SparseCandidate) and self._is_exact(candidate):
+                return Outcome(Blend([(1.0, candidate)]), candidate, True)
+            found.append(candidate)
+            if self._raw.stop():
+                break
+        sparse = [each for each in found if isinstance(each, SparseCandidate)]
+        blend = self._judge.blend(
+            [each for each in found if each not in sparse or self._stands(each)] or found
+        )
+        sparse = [each for each in sparse if each.latent.position == blend.latent.position] or sparse
+        return Outcome(blend, min(sparse, key=self._judge.risk), False)
 
-    def explore(self) -> tuple[Blend, Plan]:
-        """Take every step that has not plainly lost. A stop leaves the best of what is done."""
-        options, stop = self._options, self._data.stop
-        has_tails = options.tame is not options.plain
-        search = self._search(self._first, options.plain).begin()
-        if not has_tails or search.path.last.noise < _PRECISE:
-            search.refine()
-        plain = best = self._sparse(self._first, search)
-        polynomial, scale = Plan(False, 0, search.route, frozenset({_members.SPARSE})), 0
-        if self._certain(plain) or stop():
-            return plain, polynomial
+    def _candidates(self) -> Iterator[Candidate]:
+        options, first = self._options, self._first
+        has_tails = options.bounded is not options.polynomials
+        yield (sparse := self._sparse(POLYNOMIAL, first, self._kriging_process))
         if has_tails:
-            search = self._search(self._first, options.tame).begin(search.hopeless).refine()
-            best = self._sparse(self._first, search)
-        if self._dense and not stop():
-            position, radial = self._choose_scale()
-            if position:
-                latent = self._latent(position)
-                other = self._search(latent, options.tame, radial).begin(search.hopeless).refine()
-                if has_tails and other.path.last.noise < _PRECISE:  # as with a power law of log-normal inputs
-                    exact = self._search(latent, options.plain, radial).begin().refine()
-                    if self._certain(scaled := self._sparse(latent, exact)):
-                        return scaled, polynomial._replace(scale=position, route=exact.route)
-                scaled = self._sparse(latent, other)
-                scaled = scaled.plus(_members.kernel_member(radial, scaled.data))
-                if search.hopeless or _tuning.SIMPLICITY * scaled.risk < best.risk:
-                    best, search, scale = scaled, other, position
-            best = self._completed(best, radial if scale else self._radial, _members.ALL)
-        trusted = options.tails_probed or plain.risks[0] < _tuning.UNPROBED_RISK
-        if has_tails and trusted and self._stands(plain) and plain.risk < _tuning.SIMPLICITY * best.risk:
-            return plain, polynomial
-        return best, Plan(has_tails, scale, search.route, frozenset(m.name for _, m in best.weighted))
+            yield (sparse := self._sparse(BOUNDED, first, self._kriging_process, sparse.hopeless))
+        if not self._dense:
+            return
+        pair = [self._kernel(KRIGING, self._kriging, first)]
+        yield pair[0]
+        pair.append(self._kernel(ANOVA, _processes.anova(self._part(first), options.levels), first))
+        yield pair[1]
+        if options.scale is None and (rescaled := self._rescaled(pair)) is not pair:
+            yield from (pair := rescaled)
+        kriging, latent = _free(pair[0]).process, pair[0].latent
+        if latent is not first:
+            yield (
+                sparse := self._sparse(
+                    BOUNDED if has_tails else POLYNOMIAL, latent, lambda: kriging, sparse.hopeless
+                )
+            )
+            if has_tails and sparse.model.noise < _PRECISE:  # as with a power law of log-normal inputs
+                yield self._sparse(POLYNOMIAL, latent, lambda: kriging)
+        processes = [_free(each).process for each in pair]
+        for name, warp, known in zip(
+            (WARPED_KRIGING, WARPED_ANOVA), (_processes.bent, _processes.warped), processes, strict=True
+        ):
+            if process := warp(known):
+                processes = [*processes, process]
+                yield self._kernel(name, process, latent)
+        if directions := _processes.directions(kriging, max(each.merit for each in processes)):
+            yield self._kernel(
+                PROJECTION, _processes.with_waves(directions, options.levels), latent, directions
+            )
+
+    def _rescaled(self, pair: list[KernelCandidate]) -> list[KernelCandidate]:
+        """The same two kernels on the scale of least risk, if that is another."""
+
+        def risk(members: Sequence[Candidate]) -> float:
+            return 1 / sum(1 / self._judge.risk(each) for each in members)
+
+        def guess(latent: Latent) -> float:  # cheap under given kernels, but only fair under its own
+            return min(self._judge.guess(each, latent) for each in best)
+
+        def better(latent: Latent) -> list[KernelCandidate]:
+            latents.remove(latent)
+            part = self._part(latent)
+            trial = [self._kernel(each.name, Tuned.of(each.process).retuned(part), latent) for each in best]
+            return min(best, trial, key=risk)
+
+        best, latents = pair, other_latents(self._raw.y, self._raw.weights, self._options.level)
+        for _ in range(_SCALE_TRIALS):
+            if latents and not self._raw.stop():
+                likeliest = min(latents, key=guess)
+                if not guess(likeliest) < _tuning.RETUNING_GAIN * guess(best[0].latent):
+                    break
+                best = better(likeliest)
+        # The plain logarithm is always tried: the kernels of other scales suit it least.
+        if latents and latents[-1].scale.kind == "log" and not (latents[-1].scale.origin or self._raw.stop()):
+            best = better(latents[-1])
+        return best
 
     def follow(self, plan: Plan) -> Blend:
-        menu, latent = self._options.tame if plan.tame else self._options.plain, self._latent(plan.scale)
-        data = latent.on(self._data).with_spaces(menu.spaces)
-        if _members.SPARSE in plan.members:
-            blend = self._sparse(latent, Search(data, menu, self._options.maximum_rank).retrace(plan.route))
-            if data.stop():
-                return blend
-        else:
-            blend = Blend(latent, data, None, self._options.probe_weights)
-        needed = plan.members & {_members.RADIAL, _members.RIDGES}
-        radial = tuned_radial(data.at_most(_members.DENSE_RUNS)) if needed else None
-        return self._completed(blend, radial, plan.members)
+        scale = scales_for(self._raw.y)[plan.scale] if plan.scale else None
+        latent = Latent.of(scale, self._raw.y, self._raw.weights, plan.scale) if scale else self._first
+        members: list[tuple[float, Candidate]] = []
+        for weight, name, start in plan.members:
+            if isinstance(start, Route):
+                candidate: Candidate = SparseCandidate(
+                    name, self._search(name, latent).retrace(start), latent
+                )
+            elif len(start) == 1:
+                candidate = self._kernel(name, start[0].retuned(self._part(latent)), latent)
+            else:
+                directions = start[1].retuned(self._part(latent))
+                process = _processes.with_waves(directions, self._options.levels, *start[0])
+                candidate = self._kernel(name, process, latent, directions)
+            members.append((weight, candidate))
+        return Blend(members)
 
-    def _certain(self, blend: Blend) -> bool:
+    @cached_property
+    def _kriging(self) -> Process:
+        return _processes.kriging(self._part(self._first), self._options.levels)
+
+    def _kriging_process(self) -> Process:
+        return self._kriging
+
+    def _part(self, latent: Latent) -> Data:
+        return latent.on(self._raw).at_most(DENSE_RUNS)
+
+    def _kernel(
+        self, name: str, process: Process, latent: Latent, directions: Process | None = None
+    ) -> KernelCandidate:
+        candidate = KernelCandidate(name, process, latent, latent.on(self._raw), directions)
+        if not self._options.confined:
+            return candidate
+        return ConfinedCandidate(
+            candidate, [space.frame for space in self._options.polynomials.spaces if space.frame]
+        )
+
+    def _search(self, name: str, latent: Latent, rival: Rival | None = None) -> Search:
+        menu = self._options.polynomials if name == POLYNOMIAL else self._options.bounded
+        data = latent.on(self._raw).with_spaces(menu.spaces)
+        return Search(data, menu, self._options.maximum_rank, rival if self._dense else None)
+
+    def _sparse(self, name: str, latent: Latent, rival: Rival, brief: bool = False) -> SparseCandidate:
+        search = self._search(name, latent, rival).begin(brief)
+        if (
+            name == BOUNDED
+            or self._options.bounded is self._options.polynomials
+            or search.path.last.noise < _PRECISE
+        ):
+            search.refine()
+        return SparseCandidate(name, search, latent)
+
+    def _is_exact(self, candidate: SparseCandidate) -> bool:
         """A model can fit every run and be wild between them, as when most outputs are 0."""
-        assert blend.path is not None
-        model = blend.path.last
-        solved = model.exact or model.solves(blend.data)
-        sure = solved and self._stands(blend)
-        return sure and bool(self._options.probe_weights @ uncertainty(model, blend.data) < _CERTAIN)
+        model, judge = candidate.model, self._judge
+        solved = candidate.name == POLYNOMIAL and (model.exact or model.solves(candidate.data))
+        return (
+            solved
+            and self._stands(candidate)
+            and bool(judge.weights @ candidate.variance(judge.probes) < _CERTAIN)
+        )
 
-    def _stands(self, blend: Blend) -> bool:
+    def _stands(self, candidate: Candidate) -> bool:
         """Whether the runs have enough levels to confirm a polynomial's degrees."""
-        assert blend.path is not None
-        return bool(np.all(blend.path.last.degrees(blend.data) <= self._options.confirmed))
+        assert isinstance(candidate, SparseCandidate)
+        degrees = candidate.model.degrees(candidate.data)
+        return candidate.name != POLYNOMIAL or bool(np.all(degrees <= self._options.confirmed))
 
-    def _choose_scale(self) -> tuple[int, Process]:
-        if self._options.scale is not None:
-            return 0, self._radial
-        outputs = self._outputs[thinned(len(self._outputs), _members.DENSE_RUNS)]
-        return choose_scale(self._radial, outputs, candidates(self._outputs))
 
-    def _latent(self, position: int) -> Latent:
-        scale = candidates(self._outputs)[position] if position else None
-        return Latent.of(scale, self._outputs, self._data.weights) if scale else self._first
-
-    def _search(self, latent: Latent, menu: Menu, radial: Process | None = None) -> Search:
-        rival = (lambda: radial or self._radial) if self._dense else None
-        return Search(latent.on(self._data).with_spaces(menu.spaces), menu, self._options.maximum_rank, rival)
-
-    def _sparse(self, latent: Latent, search: Search) -> Blend:
-        path = search.result()
-        blend = Blend(latent, path.data, path, self._options.probe_weights)
-        return blend.plus(_members.sparse_member(path.last, path.data))
-
-    def _completed(self, blend: Blend, radial: Process | None, wanted: frozenset[str]) -> Blend:
-        """With those of the ``wanted`` members that it lacks."""
-        part = blend.data.at_most(_members.DENSE_RUNS)
-
-        def wants(name: str) -> bool:
-            lacking = name in wanted and all(member.name != name for member in blend.members)
-            return lacking and not (blend.members and part.stop())
-
-        if radial and wants(_members.RADIAL):
-            blend = blend.plus(_members.kernel_member(radial, blend.data))
-        for kernel in _members.KERNELS:
-            # No kernel is that much better than the radial one.
-            outclassed = radial and min(blend.risks, default=np.inf) * _tuning.OUTCLASSED < radial.left_out
-            if wants(kernel.name) and not outclassed:
-                blend = blend.plus(_members.kernel_member(Process(kernel(part), part).tune(), blend.data))
-        if radial and wants(_members.RIDGES):
-            lead = max(np.log(radial.left_out / min(blend.risks, default=np.inf)), 0.0)
-            if ridges := find_ridges(radial, radial.evidence + 0.5 * lead * len(part.y)):
-                blend = blend.plus(_members.ridge_member(ridges, blend.data))
-        if radial and not blend.members:
-            blend = blend.plus(_members.kernel_member(radial, blend.data))
-        return blend
+def _free(candidate: KernelCandidate) -> KernelCandidate:
+    return candidate.free if isinstance(candidate, ConfinedCandidate) else candidate

@@ -64,7 +64,7 @@ def _proposals(model: SparseModel, data: Data, cut: Cutter) -> Data:
         span = slice(*data.offsets[group : group + 2])
         target = residual + slopes[term, group] * (model.theta[term, span] @ data.phi[span])
         profile = Profile(
-            space.frame.coordinates[0, data.rows],
+            data.points.u[:, space.inputs[0]],
             data.whiten(slopes[term, group]),
             data.whiten(target),
             unseen,

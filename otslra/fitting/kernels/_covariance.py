@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from otslra._utils._types import FloatArray
-from otslra.fitting._data import Grid
 from otslra.tensor._canonical import CanonicalTensor, Kind, Waves, concatenate
 
 _PIVOTS = 128  # the most nodes whose covariances are all computed
@@ -37,33 +35,6 @@ class Covariance:
 
     products: tuple[Roots, ...]
     features: CanonicalTensor
-
-    def with_features(self, *more: CanonicalTensor) -> Covariance:
-        return Covariance(self.products, concatenate([self.features, *more]))
-
-    def trimmed(self, variance: float, groups: Sequence[int]) -> Covariance:
-        """Without the last functions of these groups' frames, where they add less than this variance."""
-        features, waves = self.features, self.features.waves
-        parts: list[tuple[Any, list[Any]]] = [(1.0, list(roots)) for roots in self.products]
-        parts += [
-            (np.abs(each.weights[:, None]) ** 2, list(each.factors)) for each in (features, waves) if each
-        ]
-        for p, (squares, factors) in enumerate(parts):
-            # A product's rows add up within each group; a feature's row runs through all the groups.
-            sizes = [
-                np.sum(np.abs(each) ** 2, axis=None if p < len(self.products) else 1) for each in factors
-            ]
-            whole = squares * np.prod(sizes, axis=0)[..., None]
-            for k in groups:
-                shares = np.abs(factors[k]) ** 2 / np.maximum(sizes[k], 1e-300)[..., None]
-                later = np.cumsum(np.sum(whole * shares, axis=0)[::-1])[::-1]
-                factors[k] = factors[k] * ((later > variance) | (np.arange(len(later)) == 0))
-        products, (real, *rest) = (
-            [tuple(factors) for _, factors in each]
-            for each in (parts[: len(self.products)], parts[len(self.products) :])
-        )
-        waves = waves and Waves(waves.weights, rest[0])
-        return Covariance(tuple(products), CanonicalTensor(features.weights, real, features.kinds, waves))
 
     def embed(self, values: Sequence[FloatArray]) -> Embedded:
         """The points where the frames have these ``values``."""
@@ -119,17 +90,3 @@ def term_values(terms: CanonicalTensor | Waves, values: Sequence[FloatArray]) ->
         else:
             result[rows] *= factor[rows] @ phi
     return result
-
-
-def projected_root(kernel: Callable[[FloatArray, FloatArray], FloatArray], grid: Grid) -> FloatArray:
-    """The root, on a frame, of one group's ``kernel``, which takes two arrays of (points, coordinates)."""
-    nodes, lapack = grid.nodes.T, scipy.linalg.lapack
-    pivots = nodes[:: -(-len(nodes) // _PIVOTS)]
-    matrix = kernel(pivots, pivots)
-    upper, order, rank, _ = lapack.dpstrf(matrix, tol=_NEGLIGIBLE * matrix.diagonal().max())
-    if len(pivots) == len(nodes):
-        root = np.triu(upper[:rank]) @ grid.projector[order - 1]
-    else:
-        root = lapack.dtrtrs(upper[:rank, :rank], kernel(pivots[order[:rank] - 1], nodes), trans=1)[0]
-        root = root @ grid.projector
-    return np.asarray(np.linalg.qr(root, mode="r")) if rank > root.shape[1] else root

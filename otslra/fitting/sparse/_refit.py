@@ -182,10 +182,3 @@ def left_out_squares(model: SparseModel, data: Data) -> FloatArray:
     """Each run's squared leave-one-out error, by linearisation. Tuning the prior has made it optimistic."""
     values, design = model.linearise(data.phi, data.offsets)
     return (data.whiten(data.y - values) / Ridge(data.whiten(design), model.noise).unexplained()) ** 2
-
-
-def uncertainty(model: SparseModel, data: Data) -> FloatArray:
-    """The posterior variance at the probes, accurate even where the fit is exact."""
-    probes = np.concatenate([space.probes for space in data.spaces])
-    ridge = Ridge(data.whiten(model.linearise(data.phi, data.offsets)[1]), model.noise)
-    return ridge.variance(model.linearise(probes, data.offsets)[1])

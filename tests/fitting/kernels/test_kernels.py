@@ -1,116 +1,131 @@
-"""Each kernel and its conditioning, against finite differences and plain linear algebra."""
+"""Each kernel and its tuning, against finite differences, plain linear algebra and other libraries."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
+from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
-from sklearn.gaussian_process.kernels import RationalQuadratic
+from sklearn.gaussian_process.kernels import RBF, RationalQuadratic
 
-from otslra.fitting.kernels._conditioned import Conditioned
-from otslra.fitting.kernels._covariance import between
-from otslra.fitting.kernels._directions import Directions
+from otslra.fitting._points import Points
+from otslra.fitting.adaptive._processes import with_trend
+from otslra.fitting.kernels._anova import Anova
 from otslra.fitting.kernels._gaussian import Gaussian
+from otslra.fitting.kernels._kernel import Product
 from otslra.fitting.kernels._process import Process
-from otslra.fitting.kernels._product import Product
+from otslra.fitting.kernels._projection import Projection, Summands
 from otslra.fitting.kernels._radial import Radial
+from otslra.fitting.kernels._warps import Warps
+
+LEVELS = [0, 0, 0, 4]
+WARPS = Warps([np.linspace(-1, 1, 5), np.array([-1.5, 1.5]), np.empty(0), np.empty(0)], LEVELS)
+KERNELS = {
+    "radial": Radial(WARPS),
+    "anova": Anova(WARPS),
+    "projection": Projection(Summands(LEVELS, np.full(4, 0.15), bent=True), np.eye(10, 2)),
+}
 
 
-def directions(data):
-    size = sum(len(frame.coordinates) for frame in data.frames)
-    return Directions(data, np.full(size, 0.4), np.eye(size, 2))
-
-
-@pytest.fixture(params=[Radial, Product, directions])
+@pytest.fixture(params=list(KERNELS))
 def kernel(request):
-    return request.param
+    """At parameters that have nothing special."""
+    whole = with_trend(KERNELS[request.param], LEVELS)
+    return whole.with_parameters(
+        whole.parameters + np.random.default_rng(0).uniform(-0.4, 0.4, len(whole.parameters))
+    )
 
 
-def moved(kernel, data):
-    """A process at parameters that have nothing special."""
-    process = Process(kernel(data), data)
-    process.adopt(process.parameters + np.random.default_rng(0).uniform(-0.4, 0.4, len(process.parameters)))
-    return process
-
-
-@pytest.mark.parametrize("levels", [0, 4])
-def test_the_cost_has_its_exact_gradient(kernel, make_data, levels):
-    process = moved(kernel, make_data(levels=levels))
-    point = process.parameters.copy()
-    expected = approx_fprime(point, lambda p: process.cost(p)[0], 1e-7)
-    np.testing.assert_allclose(process.cost(point)[1], expected, atol=1e-4, rtol=1e-4)
-
-
-def test_the_evidence_is_the_density_of_the_runs(kernel, make_data):
-    process = moved(kernel, data := make_data())
-    law = multivariate_normal(cov=process.matrix + 1 + np.diag(process.noise / data.weights))
-    assert process.evidence == pytest.approx(law.logpdf(data.y) + 15 * np.log(2 * np.pi))
-
-
-@pytest.mark.parametrize("levels", [0, 4])
-def test_a_rich_frame_holds_the_whole_kernel(kernel, make_data, levels):
-    process = moved(kernel, data := make_data(degree=24, levels=levels))
-    runs = process.kernel.covariance(data.frames).embed(data.frame_values)
-    np.testing.assert_allclose(between(runs, runs), process.matrix, atol=5e-3 * process.matrix.max())
-
-
-def test_whole_shares_give_the_product_of_cauchy_kernels(make_data):
-    product, rates = Product(make_data(), trend=False), np.array([0.5, 1.0, 3.0])
-    matrix = product.matrix([np.log(rates), np.zeros(3), np.full(3, 40.0), np.full(3, -40.0), [0.0], [0.0]])
-    factors = [
-        RationalQuadratic(np.sqrt(3) / rate, alpha=1)(u[:, None])
-        for rate, u in zip(rates, product.u.T, strict=True)
-    ]
-    np.testing.assert_allclose(matrix, np.prod(factors, axis=0), atol=1e-5)
-
-
-@pytest.mark.parametrize("kernel", [Radial, Product])
-def test_levels_share_strength_whatever_their_order(kernel, make_data):
-    data = make_data(levels=4)
-    frame = replace(data.frames[3], coordinates=data.frames[3].coordinates[::-1])
-    renamed = data.with_space(3, replace(data.spaces[3], frame=frame))
-    np.testing.assert_allclose(moved(kernel, data).matrix, moved(kernel, renamed).matrix, atol=1e-12)
-
-
-def test_conditioning_gives_the_usual_mean_variance_and_left_out_errors(kernel, make_data):
-    data = make_data(size=40, degree=6)
-    covariance, seen = moved(kernel, data).kernel.covariance(data.frames), data.take(np.arange(30))
-    matrix = between(*[covariance.embed(data.frame_values)] * 2)
-    known = matrix[:30, :30] + np.diag(0.01 / seen.weights)
-    gains = np.linalg.solve(known, matrix[:30])
-    posterior = Conditioned(covariance, 0.01, seen.frame_values, seen.weights)
-    np.testing.assert_allclose(posterior.mean(seen)(data.frame_values), seen.y @ gains, atol=1e-8)
-    variances = np.diag(matrix - matrix[:, :30] @ gains) + 0.01
-    np.testing.assert_allclose(posterior.variance(data.frame_values), variances, atol=1e-8)
-    without = seen.y[0] - known[0, 1:] @ np.linalg.solve(known[1:, 1:], seen.y[1:])
-    assert posterior.law.left_out(seen.y)[0] == pytest.approx(without)
-
-
-def test_terms_that_span_the_space_lose_nothing_on_more_runs(kernel, make_data):
-    data, means = make_data(size=200, degree=2), []
-    covariance = moved(kernel, data).kernel.covariance(data.frames)
-    for part in (data, data.at_most(60)):
-        means.append(
-            Conditioned(covariance, 0.01, part.frame_values, part.weights).mean(data)(data.frame_values)
+def test_the_derivatives_are_those_of_the_matrix(kernel, make_data):
+    points, rng = make_data(levels=4).points, np.random.default_rng(1)
+    weights, alpha = np.cov(rng.normal(size=(30, 40))), rng.normal(size=30)
+    matrix, derivatives = kernel.linearised(points)
+    sums, rows = derivatives(weights, alpha)
+    np.testing.assert_allclose(matrix, kernel.between(points, points[:]), atol=1e-13)
+    np.testing.assert_allclose(matrix.diagonal(), kernel.diagonal(points), atol=1e-13)
+    for step, total, row in zip(1e-5 * np.eye(len(sums)), sums, rows, strict=True):
+        up, down = (
+            kernel.with_parameters(kernel.parameters + each).between(points, points) for each in (step, -step)
         )
-    np.testing.assert_allclose(*means, atol=1e-6)
+        assert total == pytest.approx(np.vdot(weights, up - down) / 2e-5, abs=1e-7)
+        np.testing.assert_allclose(row, (up - down) @ alpha / 2e-5, atol=1e-7)
 
 
-def test_trimming_drops_only_what_is_invisible(kernel, make_data):
-    data = make_data(degree=24)
-    whole = moved(kernel, data).kernel.covariance(data.frames)
-    short = whole.trimmed(1e-8, range(3))
-    assert not short.features.factors[0][:, 2:].any()
-    runs = [each.embed(data.frame_values) for each in (whole, short)]
-    np.testing.assert_allclose(*(between(each, each) for each in runs), atol=1e-3)
+def test_a_kernel_is_the_sum_of_its_products(kernel, make_data):
+    points = make_data(levels=4).points
+    main = kernel.terms[0][1]
+    exact, total = main.between(points, points), 0.0
+    for part in (main.waves(points) if isinstance(main, Projection) else main).parts():
+        if isinstance(part, Product):
+            total += part.variance * np.prod([part.factor(k, u, u) for k, u in enumerate(points.u.T)], axis=0)
+        else:
+            features = part.weights[:, None] * np.prod(
+                [part.factor(k, u) for k, u in enumerate(points.u.T)], axis=0
+            )
+            total += (features.T @ features.conj()).real
+    np.testing.assert_allclose(total, exact, atol=1e-3 if isinstance(main, Projection) else 1e-12)
+
+
+def test_conditioning_gives_the_usual_evidence_mean_variance_and_left_out_errors(kernel, make_data):
+    data = make_data(size=40, levels=4)
+    seen = replace(data.take(np.arange(30)), together=np.arange(30) // 2)
+    process = Process(kernel, seen, 0.01)
+    matrix = process.variance * (kernel.between(data.points, data.points) + 1)
+    known = matrix[:30, :30] + np.diag(process.variance * 0.01 / seen.weights)
+    assert process.evidence == pytest.approx(
+        multivariate_normal(cov=known).logpdf(seen.y) + 15 * np.log(2 * np.pi)
+    )
+    gains, (means, variances) = np.linalg.solve(known, matrix[:30]), process.predict(data.points)
+    np.testing.assert_allclose(means, seen.y @ gains, atol=1e-8)
+    np.testing.assert_allclose(variances, np.diag(matrix - matrix[:, :30] @ gains) + process.noise, atol=1e-8)
+    without_both = seen.y[:2] - known[:2, 2:] @ np.linalg.solve(known[2:, 2:], seen.y[2:])
+    np.testing.assert_allclose(process.misses.errors[:2], without_both, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["radial", "anova"])
+def test_tuning_ends_where_another_optimiser_gains_little(name, make_data):
+    data = make_data(size=40, levels=4)
+    data = replace(data, y=data.y + 0.05 * np.random.default_rng(0).normal(size=40))
+    tuned = Process(with_trend(KERNELS[name], LEVELS), data).tuned()
+
+    def cost(parameters):
+        return tuned._moved(parameters)._cost(tuned._prior)
+
+    found = minimize(cost, tuned._parameters, method="L-BFGS-B", options={"maxiter": 10})
+    assert cost(tuned._parameters) < found.fun + 2.0
+
+
+def test_the_limits_are_the_squared_exponential_and_the_product_of_cauchy_kernels(make_data):
+    points, slopes, warps = make_data().points, np.array([0.5, 1.0, 3.0]), Warps.linear([0] * 3)
+    radial = Radial(warps).with_parameters(np.append(np.log(slopes), 40.0))
+    np.testing.assert_allclose(radial.between(points, points), RBF(1 / slopes)(points.u), atol=1e-12)
+    anova = Anova(warps).with_parameters(np.r_[np.log(slopes), [40.0] * 3, [-40.0] * 3])
+    pairs = zip(slopes, points.u.T, strict=True)
+    factors = [RationalQuadratic(np.sqrt(3) / slope, alpha=1)(u[:, None]) for slope, u in pairs]
+    np.testing.assert_allclose(anova.between(points, points), np.prod(factors, axis=0), atol=1e-12)
+
+
+def test_a_warp_increases_and_is_linear_when_its_slopes_are_equal():
+    u, parameters = np.linspace(-4, 4, 200), np.random.default_rng(0).normal(0, 2, len(WARPS.owner))
+    assert np.all(np.diff(WARPS.along(parameters, 0, u)) > 0)
+    np.testing.assert_allclose(WARPS(parameters, np.tile(u[:, None], 4))[:, 0], WARPS.along(parameters, 0, u))
+    np.testing.assert_allclose(WARPS.along(np.full(len(parameters), np.log(2)), 0, u), 2 * u, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["radial", "anova"])
+def test_the_levels_of_a_category_have_no_order(name, make_data):
+    points = make_data(levels=4).points
+    renamed = Points(
+        points.x, np.column_stack([points.u[:, :3], np.array([2.0, 0, 3, 1])[points.u[:, 3].astype(int)]])
+    )
+    np.testing.assert_allclose(*(KERNELS[name].between(each, each) for each in (points, renamed)), atol=1e-12)
 
 
 def test_a_factorisation_never_fails_unnoticed():
     slightly_indefinite = np.ones((3, 3)) - 1e-9 * np.eye(3)
-    law = Gaussian(slightly_indefinite, np.zeros(3))
-    root = np.linalg.inv(law.whiten(np.eye(3)))
-    np.testing.assert_allclose(root @ root.T, slightly_indefinite + law.jitter * np.eye(3), atol=1e-12)
-    assert 1e-9 < law.jitter < 1e-6
+    gaussian = Gaussian(slightly_indefinite, np.zeros(3))
+    root = np.linalg.inv(gaussian.whiten(np.eye(3)))
+    np.testing.assert_allclose(root @ root.T, slightly_indefinite + gaussian.jitter * np.eye(3), atol=1e-12)
+    assert 1e-9 < gaussian.jitter < 1e-6
     with pytest.raises(FloatingPointError):
         Gaussian(np.full((3, 3), np.nan), np.ones(3))

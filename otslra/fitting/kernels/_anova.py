@@ -1,0 +1,148 @@
+"""A product of one kernel per input, each with a constant share: the ANOVA kernel.
+
+    prod_k (1 - share_k + share_k cauchy(z_k - z'_k) + slope_k u_k u'_k)
+
+Small shares make it a sum of main effects and of interactions of low order, which may then be much sharper
+than a radial kernel could afford. The Cauchy kernel, 1 / (1 + gap^2 / 6), is a mixture of squared
+exponentials of all length scales. For a category it is 1 within a level and 0 between two.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from otslra._utils._jit import in_place
+from otslra._utils._types import FloatArray
+from otslra.fitting import _tuning
+from otslra.fitting._points import Points
+from otslra.fitting.kernels._kernel import Derivatives, Hyperprior, Kernel, Product
+from otslra.fitting.kernels._warps import Warps
+
+_APART = 1e9  # the distance between two levels of a category
+
+
+class Anova(Kernel):
+    """The parameters are those of the warps, then each input's log odds of its share, then its log slope."""
+
+    def __init__(self, warps: Warps, start: FloatArray | None = None) -> None:
+        self.warps, self._ordered, size = warps, np.equal(warps.levels, 0), len(warps.steps)
+
+        def about(centre: float, spread: float, low: float, high: float) -> Hyperprior:
+            return Hyperprior.of(
+                np.full(size, centre), _tuning.COMMON_SPREAD + spread * np.eye(size), low, high
+            )
+
+        self.prior = Hyperprior.joined(
+            warps.prior(np.log(_tuning.ANOVA_SLOPE)),
+            about(np.log(1.5 / size), _tuning.SHARE_SPREAD, -12.0, 8.0),
+            about(-4.0, _tuning.LINEAR_SPREAD, -14.0, 2.0),
+        )
+        self.parameters = self.prior.mean if start is None else start
+
+    def _mixes(self) -> tuple[FloatArray, FloatArray]:
+        """Each input's share and slope."""
+        odds, slopes = np.exp(self.parameters[len(self.warps.owner) :]).reshape(2, -1)
+        return odds / (1 + odds), slopes * self._ordered
+
+    def _embedded(self, a: Points) -> tuple[FloatArray, FloatArray]:
+        """z and u, each of shape (inputs, points)."""
+        z = np.where(self._ordered, self.warps(self.parameters[: len(self.warps.owner)], a.u), _APART * a.u)
+        return np.ascontiguousarray(z.T), np.ascontiguousarray(a.u.T)
+
+    def between(self, a: Points, b: Points) -> FloatArray:
+        matrix = np.ones((len(a), len(b)))
+        _multiply(*self._embedded(a), *self._embedded(b), *self._mixes(), a is b, matrix)
+        return matrix
+
+    def diagonal(self, a: Points) -> FloatArray:
+        return np.prod(1 + self._mixes()[1] * a.u**2, axis=1)
+
+    def linearised(self, a: Points) -> tuple[FloatArray, Derivatives]:
+        matrix, warps = self.between(a, a), self.warps
+
+        def derivatives(weights: FloatArray, alpha: FloatArray) -> tuple[FloatArray, FloatArray]:
+            (z, u), (shares, slopes) = self._embedded(a), self._mixes()
+            tangents = (warps.columns(a.u) * np.exp(self.parameters[: len(warps.owner)])).T
+            tangents = tangents * self._ordered[warps.owner, None]
+            on_z, moved = np.empty(matrix.shape), np.empty(tangents.shape)
+            sums = np.empty((len(z), 6, len(a)))
+            for k, own in enumerate(sums):
+                _differentiate(z[k], u[k], shares[k], slopes[k], matrix, weights, alpha, on_z, own)
+                moved[warps.span(k)] = (tangents[warps.span(k)] * alpha) @ on_z.T
+            # Along z, the share and the slope: the sums with the weights, then those with alpha.
+            sums = sums.transpose(1, 0, 2)
+            chain = np.array([shares * (1 - shares), slopes])[:, :, None]
+            total = 2 * np.einsum("ij,ij->i", sums[0, warps.owner], tangents)
+            return (
+                np.append(total, (chain * sums[1:3]).sum(axis=2)),
+                np.vstack([tangents * sums[3, warps.owner] - moved, *(chain * sums[4:])]),
+            )
+
+        return matrix, derivatives
+
+    def parts(self) -> list[Product]:
+        shares, slopes = self._mixes()
+
+        def factor(k: int, a: FloatArray, b: FloatArray) -> FloatArray:
+            both = np.append(a, b)
+            z = self.warps.along(self.parameters, k, both) if self._ordered[k] else _APART * both
+            gaps = z[: len(a), None] - z[len(a) :]
+            return 1 - shares[k] + shares[k] / (1 + gaps * gaps / 6) + slopes[k] * a[:, None] * b
+
+        return [Product(1.0, factor)]
+
+
+@in_place
+def _multiply(
+    za: FloatArray,
+    ua: FloatArray,
+    zb: FloatArray,
+    ub: FloatArray,
+    shares: FloatArray,
+    slopes: FloatArray,
+    symmetric: bool,
+    matrix: FloatArray,
+) -> None:
+    for i in range(len(matrix)):
+        end = i + 1 if symmetric else matrix.shape[1]
+        for k in range(len(za)):
+            own, share, slope = za[k, i], shares[k], slopes[k] * ua[k, i]
+            for j in range(end):
+                gap = own - zb[k, j]
+                matrix[i, j] *= 1.0 - share + share / (1.0 + gap * gap * (1 / 6)) + slope * ub[k, j]
+        for j in range(i if symmetric else 0):
+            matrix[j, i] = matrix[i, j]
+
+
+@in_place
+def _differentiate(
+    z: FloatArray,
+    u: FloatArray,
+    share: float,
+    slope: float,
+    matrix: FloatArray,
+    weights: FloatArray,
+    alpha: FloatArray,
+    on_z: FloatArray,
+    sums: FloatArray,
+) -> None:
+    """The matrix's derivatives in one input's z_i, share and slope.
+
+    ``on_z`` takes the first. ``sums`` takes the row sums of all three times the weights, then times alpha.
+    """
+    for i in range(len(z)):
+        s0 = s1 = s2 = s3 = s4 = s5 = 0.0
+        for j in range(len(z)):
+            gap = z[i] - z[j]
+            square = gap * gap * (1 / 6)
+            # One division gives both the Cauchy kernel and the product of the other inputs' factors.
+            own = (1.0 - share + slope * u[i] * u[j]) * (1.0 + square) + share + 1e-300
+            inverse = 1.0 / (own * (1.0 + square))
+            cauchy, scaled = own * inverse, matrix[i, j] * (1.0 + square) * inverse
+            along = scaled * cauchy * gap * share * (-1 / 3)
+            on_share, on_slope = -scaled * square, scaled * (1.0 + square) * u[j]
+            on_z[i, j], weight = along, weights[i, j]
+            s0, s1, s2 = s0 + weight * along, s1 + weight * on_share, s2 + weight * on_slope
+            s3, s4, s5 = s3 + alpha[j] * along, s4 + alpha[j] * on_share, s5 + alpha[j] * on_slope
+        sums[0, i], sums[1, i], sums[2, i] = s0, s1, s2 * u[i]
+        sums[3, i], sums[4, i], sums[5, i] = s3, s4, s5 * u[i]
