@@ -1,8 +1,8 @@
 """The decorators that compile numerical loops, called kernels, with numba.
 
 Every new user waits for the compiler, so kernels are plain loops over C-ordered arrays of one type
-signature: numba compiles array expressions and ``numpy.linalg`` ten times more slowly. Of the three
-decorators, take the last that fits: each leaves out code that the one before must generate.
+signature: numba compiles array expressions and ``numpy.linalg`` ten times more slowly. A kernel neither
+creates nor returns an array: its caller gives it room, and so numba needs no code to manage memory.
 
 Leaving that code out, and ``_kernel_cache``, rely on numba's internals. They are used only on the releases
 in ``_KNOWN``. Any other release compiles and caches through numba's documented options, and starts more
@@ -23,19 +23,14 @@ _KNOWN = (0, 60) <= release(numba.__version__) <= (0, 68)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
 
-def kernel(function: _Function) -> _Function:
+def in_place(function: _Function) -> _Function:
     """Compile at the first call, and keep the machine code on disk if the cache folder is writable."""
     return _compiled(function, True)
 
 
-def in_place(function: _Function) -> _Function:
-    """A kernel that neither creates nor returns an array. It also loads faster from the cache."""
-    return _compiled(function, True, _nrt=False)
-
-
 def inner(function: _Function) -> _Function:
     """An ``in_place`` kernel that only other kernels may call. It is stored as a part of them."""
-    return _compiled(function, False, _nrt=False, no_cpython_wrapper=True)
+    return _compiled(function, False, no_cpython_wrapper=True)
 
 
 def _compiled(function: _Function, cache: bool, **undocumented: bool) -> _Function:
@@ -44,7 +39,7 @@ def _compiled(function: _Function, cache: bool, **undocumented: bool) -> _Functi
             return cast(_Function, numba.njit(**_OPTIONS, cache=cache)(function))
         except RuntimeError:  # numba has no folder to write to
             return cast(_Function, numba.njit(**_OPTIONS)(function))
-    compiled = numba.njit(**_OPTIONS, **undocumented, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(**_OPTIONS, **undocumented, _nrt=False, no_cfunc_wrapper=True)(function)
     if cache:
         from otslra._utils._kernel_cache import KernelCache
 

@@ -48,8 +48,6 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The stored code, or None to have numba compile."""
-        if self._compiled.targetoptions.get("_nrt", True):
-            context.refresh()  # starts numba's memory manager, along with the rest of the compiler
         with contextlib.suppress(OSError, RuntimeError):  # the latter from a user with no home folder
             stored = self._path(signature, context.codegen()).read_bytes()
             if stored[:_CHECKSUM] == hashlib.sha256(stored[_CHECKSUM:]).digest():

@@ -21,6 +21,7 @@ _MOST_ATOMS = 2**17
 _MOST_PARTS = 32
 _UNREACHED = 1e-100  # a weight that no bounded function can make up for
 _STEPS = np.concatenate([2.0 ** np.arange(12), 2.0 ** np.arange(12, 124, 2)])
+_AHEAD = 4  # steps into a tail that are tried in one call of OpenTURNS
 _QUARTERS = np.linspace(0, 1, 5)
 _GRADED = np.concatenate([[0.0], 4.0 ** np.arange(-19, 1)])
 
@@ -106,8 +107,10 @@ def _edges(marginal: ot.Distribution, transform: Transform, knots: FloatArray) -
         if np.isinf(ends[side]):
             reached = sign * numerical[side] if np.isfinite(numerical[side]) else 0.0
             count = np.searchsorted(_STEPS, reached)
-            while count < len(_STEPS) - 1 and _density(marginal, transform, sign * _STEPS[[count]])[0] > 0:
-                count += 1
+            while len(ahead := _STEPS[count:-1][:_AHEAD]):
+                count += (alive := np.cumprod(_density(marginal, transform, sign * ahead) > 0).sum())
+                if alive < len(ahead):
+                    break
             ends[side] = sign * _STEPS[min(count, len(_STEPS) - 1)]
     rough = np.concatenate([ends, transform.extended(np.array(marginal.getSingularities()))])
     edges = np.concatenate([rough, numerical, transform.extended(knots), -_STEPS, [0.0], _STEPS])

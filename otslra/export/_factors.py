@@ -13,6 +13,7 @@ from otslra._utils._types import FloatArray
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._function import FunctionBasis
 from otslra.bases._recurrent import RecurrentBasis
+from otslra.bases._spline import SplineBasis
 from otslra.distributions._structure import quantiles
 from otslra.distributions._transform import Transform
 from otslra.export._notation import Text
@@ -43,7 +44,7 @@ class FactorWriter:
         """The function with these coefficients in the group's basis. A spline may be off by ``tolerance``."""
         write, columns = self._write, np.flatnonzero(row).tolist()
         k, basis, inputs = group.index, group.basis, group.inputs
-        if hasattr(basis, "_limits"):
+        if isinstance(basis, SplineBasis):
             monomials = self._spline(basis, inputs[0], row, tolerance)
             self.length += min(len(monomials), len(columns))
             return monomials
@@ -120,7 +121,7 @@ class FactorWriter:
             ]
         return monomials
 
-    def _spline(self, basis: Any, i: int, row: FloatArray, tolerance: float) -> list[Monomial]:
+    def _spline(self, basis: SplineBasis, i: int, row: FloatArray, tolerance: float) -> list[Monomial]:
         """A spline has many pieces of high degree, most of which a formula's digits cannot tell apart."""
         write, variable, limits = self._write, basis._variable, basis._limits
         seen = np.append(quantiles(basis._measure, [_RARE, 1 - _RARE]), self._x[:, i])
@@ -173,7 +174,9 @@ def _polynomial(coefficients: FloatArray, recurrence: FloatArray) -> Any:
     return total.trim()
 
 
-def _merged(basis: Any, row: FloatArray, ends: FloatArray, tolerance: float) -> Iterator[tuple[float, Any]]:
+def _merged(
+    basis: SplineBasis, row: FloatArray, ends: FloatArray, tolerance: float
+) -> Iterator[tuple[float, Any]]:
     """A spline between its knots ``ends``, as few polynomials of low degree, each with its lower end."""
     t, nodes = basis._variable(ends), chebyshev.chebpts1(_HIGHEST_DEGREE + 4)
     points = (t[:-1, None] + np.diff(t)[:, None] * (nodes + 1) / 2).ravel()

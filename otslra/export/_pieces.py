@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 
 from otslra._utils._types import FloatArray
 from otslra.bases._recurrence import evaluate
+from otslra.bases._spline import SplineBasis
 from otslra.distributions._structure import on_points, quantiles, support
 from otslra.distributions._transform import Transform
 
@@ -35,10 +36,11 @@ class Pieces(NamedTuple):
         return np.column_stack([t[1:] + t[:-1], np.diff(t)]) / 2
 
 
-def spline_pieces(basis: Any) -> Pieces:
+def spline_pieces(basis: SplineBasis) -> Pieces:
     """The functions of a ``SplineBasis``, exactly."""
     ends = np.concatenate([basis._limits[:1], basis._breaks, basis._limits[1:]])
     pieces, nodes = Pieces(ends, basis._variable, np.empty(0)), chebyshev.chebpts1(basis._degree + 1)
+    assert basis._mixing is not None
     mixing = np.split(basis._mixing, len(ends) - 1, axis=1)
     values = [
         (rows @ evaluate(middle + half * nodes, recurrence)).T

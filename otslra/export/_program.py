@@ -19,6 +19,7 @@ from otslra._utils._types import IntArray
 from otslra.bases._basis import Basis
 from otslra.bases._function import FunctionBasis
 from otslra.bases._product import ProductBasis
+from otslra.bases._spline import SplineBasis
 from otslra.export._pieces import Pieces, cdf_pieces, spline_pieces
 from otslra.model._model import Model
 from otslra.tensor._evaluation import parts, varying
@@ -69,7 +70,7 @@ class Group:
     @cached_property
     def recipe(self) -> Recipe:
         basis, variables, pieces = self.basis, [f"x{i}" for i in self.inputs], None
-        if hasattr(basis, "_limits"):  # its formula would compute every piece at every point
+        if isinstance(basis, SplineBasis):  # its formula would compute every piece at every point
             names = [f"{self.prefix}f{j}" for j in range(basis.getSize())]
             return Recipe(spline_pieces(basis), names, [], names)
         if isinstance(basis, FunctionBasis) and basis._family == "Fourier" and basis._ends is None:

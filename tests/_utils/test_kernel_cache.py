@@ -10,14 +10,14 @@ from otslra._utils import _kernel_cache
 
 SOURCE = """
 import numpy as np
-from otslra._utils._jit import inner, kernel
+from otslra._utils._jit import in_place, inner
 TABLE, SHIFT = np.array([1.0, 2.0]), 10.0
 
 @inner
 def scaled(x):
     return 3.0 * x
 
-@kernel
+@in_place
 def function(x):
     return scaled(x) + TABLE[1] + SHIFT + constants.OFFSET
 """

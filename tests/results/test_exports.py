@@ -1,6 +1,7 @@
 """Exported sources and formulas, run without otslra."""
 
 import ctypes
+import pickle
 import runpy
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ import otslra
 from otslra.arguments._tables import Columns
 from otslra.bases._piecewise import pieces_in
 from otslra.bases._polynomial import polynomials_in
+from otslra.bases._spline import Domain, splines_for
 from otslra.distributions._transform import choose_transform
 from otslra.tensor._canonical import CanonicalTensor, Kind, constant_tensor
 from otslra.tensor._scale import IDENTITY, Scale
@@ -30,11 +32,37 @@ def tame_basis():
     return otslra.ProductBasis([*bases, pieces_in(laws[0], tame[0], 1, np.array([-0.5, 2.0]))])
 
 
+def splines(marginal, limits, jumps=(), curved=True):
+    """Those that hold a Gaussian process with a linear trend, and with a jump at each of ``jumps``."""
+    variable, jumps = choose_transform(marginal), np.array(jumps)
+
+    def covariance(x):
+        t, piece = variable(x), np.searchsorted(jumps, x, side="right")
+        return (
+            curved * np.exp(-(np.subtract.outer(t, t) ** 2)) + np.outer(t, t) + np.equal.outer(piece, piece)
+        )
+
+    runs = np.clip(np.ravel(marginal.getSample(20)), *limits)
+    return splines_for(
+        covariance, 1e-8, Domain(ot.Distribution(marginal), variable, np.array(limits), jumps, runs)
+    )[0]
+
+
+def spline_basis():
+    """Many points of the last two lie beyond the limits."""
+    cases = [
+        (ot.Uniform(1e3, 1001), [999.9, 1001.1], [1000.25]),
+        (ot.Normal(), [-2, 1.5]),
+        (ot.LogNormal(), [0.2, 9]),
+    ]
+    return otslra.ProductBasis([splines(*case) for case in cases])
+
+
 def law_of(basis):
     return ot.JointDistribution([each.getMeasure() for each in basis._bases])
 
 
-@pytest.fixture(params=["every basis", "scales", "mixed", "of a CDF", "constant"])
+@pytest.fixture(params=["every basis", "scales", "mixed", "of a CDF", "constant", "splines"])
 def result(request, every_basis, polynomial, law, build, terms):
     rng = np.random.default_rng(0)
     if request.param == "mixed":
@@ -48,6 +76,9 @@ def result(request, every_basis, polynomial, law, build, terms):
         families = [ot.FourierSeriesFactory()] * 4 + [ot.HaarWaveletFactory()]
         bases = [otslra.FunctionBasis(f, 6)._adapted(each) for f, each in zip(families, laws, strict=True)]
         basis = otslra.ProductBasis(bases)
+        return build(law_of(basis), [(basis, terms(basis, rng))])
+    if request.param == "splines":
+        basis = spline_basis()
         return build(law_of(basis), [(basis, terms(basis, rng))])
     if request.param == "constant":
         basis = tame_basis()
@@ -77,7 +108,11 @@ def imported(result, folder):
     return runpy.run_path(str(folder / "model.py"))["metamodel"]
 
 
-@pytest.mark.parametrize("load", [compiled, imported])
+def native(result, folder):
+    return lambda x: np.array(pickle.loads(pickle.dumps(result.getNativeMetaModel()))(x))
+
+
+@pytest.mark.parametrize("load", [compiled, imported, native])
 def test_an_export_is_the_metamodel(result, load, tmp_path):
     x = np.array(result.getDistribution().getSample(1100))
     y = result.truth(x)
@@ -144,6 +179,34 @@ def test_a_formula_reads_as_one_would_write_it(build):
     load = r"\text{load\_\%}"
     expected = rf"\text{{out 0}} = 2 - 3 \, x_{{1}} \, {load}^{{2}} + 1 \cdot 10^{{-5}} \, {load}"
     assert result.getFormula("latex") == expected
+
+
+def test_a_formula_of_splines_is_the_metamodel(build, terms):
+    basis, names = spline_basis(), ["a", "b", "c"]
+    result = build(law_of(basis), [(basis, terms(basis, np.random.default_rng(0), 1, 0, 0))], names=names)
+    x = result.getDistribution().getSample(300)
+    y = result.truth(x)
+    assert_allclose(parsed(result.getFormula(), names)(x), y, rtol=0, atol=3e-5 * y.std())
+
+
+def test_a_spline_that_is_simple_reads_so(build):
+    """Its pieces hold 3 x, plus 2 from x = 1 on."""
+    basis = otslra.ProductBasis([splines(ot.Uniform(0, 2), [-0.1, 2.1], [1.0], curved=False)])
+    x = np.linspace(0, 2, 200)[:, None]
+    row = np.linalg.lstsq(basis._values(x)[0].T, 3 * x + 2 * (x >= 1), rcond=None)[0].T
+    result = build(
+        law_of(basis), [(basis, CanonicalTensor(np.ones(1), (row,), np.zeros(1, int)))], names=["x"]
+    )
+    assert result.getFormula().count("*") <= 6
+    assert_allclose(parsed(result.getFormula(), ["x"])(x), 3 * x + 2 * (x >= 1), atol=1e-4)
+
+
+def test_the_chaos_of_splines_is_within_the_error_told(build, terms):
+    basis = otslra.ProductBasis([splines(ot.Uniform(0, 2), [-0.1, 2.1]), splines(ot.Normal(), [-4, 4])])
+    result = build(law_of(basis), [(basis, terms(basis, np.random.default_rng(0)))])
+    x = result.getDistribution().getSample(2000)
+    errors = np.array(result.getFunctionalChaosResult(0.1).getMetaModel()(x)) - result.truth(x)
+    assert errors.std() < 0.1 * result.getStandardDeviation()[0]
 
 
 def test_formulas_of_other_bases_and_refusals(every_basis):
