@@ -79,7 +79,7 @@ def _draw_inputs_kept(figures: Figures, final: float) -> ot.Graph:
         title, "inputs kept, with the others averaged out", steps, errors, final, "leading inputs"
     )
     names = [f"  {short(blocks.label(b), 16)}" for b in order]
-    add_labels(graph, steps[1:], errors[1:], names, "right", 90)
+    add_labels(graph, steps[1:], errors[1:], names, "right", 90 * (max(map(len, names)) > 5))
     frame(
         graph, [-0.3, steps[-1] + 0.3], [0.0, errors[0], errors[1] + 0.03 * errors[0] * max(map(len, names))]
     )
@@ -156,7 +156,7 @@ def draw_sparsity(figures: Figures, basis: ProductBasis, tensor: CanonicalTensor
     for chosen, colour in (used == 0, LIGHT_GREY), (used == 1, BLUE):
         x, y = left[chosen], height[chosen]
         add_boxes(
-            graph, x, x + (0.75 if most * len(columns) < 150 else 0.9) / most, y - 0.35, y + 0.35, colour
+            graph, x, x + (0.75 if most * len(columns) < 80 else 0.9) / most, y - 0.35, y + 0.35, colour
         )
     starts = np.arange(len(columns)) + 0.2 * crowded
     add_labels(graph, starts, np.full(len(columns), 0.5 + 0.5 * line), list(columns), "right", 35 * crowded)

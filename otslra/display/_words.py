@@ -77,8 +77,9 @@ def noise_sentence(figures: Figures) -> str:
     """What noise does to an output's figures; empty if there is next to none."""
     if not figures.is_noisy:
         return ""
+    about = "Up to" if figures.validation_error is None else "About"  # with no folds, errors get a margin
     return (
-        f"About {percent(figures.noise_share)} of the variance of {figures.name} is noise, or detail too "
+        f"{about} {percent(figures.noise_share)} of the variance of {figures.name} is noise, or detail too "
         "fine for these runs. The error counts it. The indices are those of the mean response."
     )
 

@@ -182,6 +182,7 @@ def test_a_field_of_the_first_release_has_a_report(tmp_path, monkeypatch):
     monkeypatch.setattr("otslra.display._page._IN_FULL", 1)
     monkeypatch.setattr("otslra.display._sections.image", lambda graph, *_: f"<i>{graph.getTitle()}</i>")
     result = otslra.LowRankResult.Load(ROOT / "tests" / "fixtures" / "version1_principal_components.otslra")
+    monkeypatch.setattr(otslra.LowRankResult, "computeNextPoints", lambda self, _: self.getInputSample())
     result.getMarginal([0, 1]).exportToHTML(tmp_path / "page")
     page = (tmp_path / "page").read_text("utf-8")
     assert all(text in page for text in ("All outputs", "Main effects on", "Next runs to make"))

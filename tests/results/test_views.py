@@ -179,7 +179,6 @@ def test_a_noisy_simulator_gets_bands_and_its_share_of_noise():
     x = generator.uniform(-1, 1, (150, 2))
     y = np.sqrt(3) * x @ [np.sqrt(0.5), 0.5] + 0.5 * generator.standard_normal(150)  # a quarter is noise
     algorithm = otslra.SparseLowRankAlgorithm(x, y, ot.JointDistribution([ot.Uniform()] * 2))
-    algorithm.setFoldsNumber(0)
     algorithm.run()
     result = algorithm.getResult()
     share = re.search(r"About (\d+)% of the variance of y0 is noise.*mean response", str(result))
