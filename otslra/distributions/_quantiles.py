@@ -15,17 +15,18 @@ from otslra.distributions._transform import choose_transform
 
 REACH = 8.0  # of a standard normal variable, beyond which its CDF rounds to 1
 _CELLS = 2048  # cubics on so many match a smooth quantile function to about 1e-10 of its spread
-_STEP = 2 * REACH / _CELLS
 _JUMP = 2.0  # a cell that rises this many times more than a neighbour may span a gap in the support
 #: From a function's values at -1, 0, 1 and 2 to the coefficients of its cubic, the highest first.
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3.0)))
 
 
-def quantile_function(marginal: ot.Distribution, exact: bool = False) -> Callable[[FloatArray], FloatArray]:
-    """The map from a standard normal variable to the marginal. Unless ``exact``, it may interpolate."""
+def quantile_function(
+    marginal: ot.Distribution, exact: bool = False, cells: int = _CELLS
+) -> Callable[[FloatArray], FloatArray]:
+    """The map from a standard normal variable to the marginal: ``exact``, or from a table of ``cells``."""
     if class_name(marginal) in ("Normal", "LogNormal"):
         return choose_transform(marginal).inverse
-    return partial(_solved, marginal) if exact else _Table(marginal)
+    return partial(_solved, marginal) if exact else _Table(marginal, cells)
 
 
 def _solved(marginal: ot.Distribution, z: FloatArray) -> FloatArray:
@@ -36,14 +37,14 @@ def _solved(marginal: ot.Distribution, z: FloatArray) -> FloatArray:
 class _Table:
     """A cubic on each of many equal cells. Where the quantiles jump, OpenTURNS still computes each one."""
 
-    def __init__(self, marginal: ot.Distribution) -> None:
+    def __init__(self, marginal: ot.Distribution, cells: int) -> None:
         self._marginal = marginal
-        self._ends = x = _solved(marginal, np.linspace(-REACH, REACH, _CELLS + 1))
+        self._ends = x = _solved(marginal, np.linspace(-REACH, REACH, cells + 1))
         with np.errstate(invalid="ignore", over="ignore"):
             padded = np.pad(x, 1, mode="reflect", reflect_type="odd")
             self._cubics = _CUBIC @ (np.lib.stride_tricks.sliding_window_view(padded, 4).T - x[:-1])
             before, rise, after = np.lib.stride_tricks.sliding_window_view(np.diff(padded), 3).T
-            noise = 1e-9 * (x[5 * _CELLS // 8] - x[3 * _CELLS // 8])
+            noise = 1e-9 * (x[5 * cells // 8] - x[3 * cells // 8])
             smooth = rise <= _JUMP * np.minimum(before, after) + noise
             # A neighbour's jump would bend the cubic: such a cell gets a line.
             straight = np.maximum(before, after) > _JUMP * rise
@@ -53,8 +54,9 @@ class _Table:
         )
 
     def __call__(self, z: FloatArray) -> FloatArray:
-        place = (np.clip(z, -REACH, REACH) + REACH) / _STEP
-        cell = np.minimum(place.astype(np.intp), _CELLS - 1)
+        cells = len(self._jumps)
+        place = (np.clip(z, -REACH, REACH) + REACH) * (cells / (2 * REACH))
+        cell = np.minimum(place.astype(np.intp), cells - 1)
         place -= cell
         rise = self._cubics[0].take(cell) * place
         for coefficients in self._cubics[1:3]:

@@ -22,6 +22,8 @@ from otslra.distributions._structure import class_name, concrete, copula_of, mar
 
 _SCORES = np.linspace(-5.5, 5.5, 1101)  # where Student's and the chi-square quantiles are tabulated
 _BERNSTEIN_POINTS = 2**15  # a stratified sample: its indices are within 0.006 of a random one's of 2^19
+#: Of a table of quantiles: for an input alone, which few points may need, and for one that is drawn again.
+_FEW_CELLS, _MANY_CELLS = 256, 1024
 _SWEEPS = 3  # of Gibbs' sampler, which forgets where several discrete inputs' scores lay within their levels
 #: Copulas whose conditional quantiles are closed forms, so that Sobol' points cost little.
 _EXPLICIT = tuple(
@@ -68,7 +70,8 @@ class _Elliptical(Redrawer):
         self._correlation, self._root, self._nu = correlation, np.linalg.cholesky(correlation), nu
         self.width = len(correlation) + (nu is not None)
         self._student = None if nu is None else student_values(nu, _SCORES)
-        self._quantiles = [quantile_function(marginal) for marginal in marginals(block)]
+        cells = _FEW_CELLS if len(correlation) == 1 else _MANY_CELLS
+        self._quantiles = [quantile_function(marginal, cells=cells) for marginal in marginals(block)]
         #: For each discrete input, the scores at which its value changes.
         self._steps = {k: _steps(each) for k, each in enumerate(marginals(block)) if each.isDiscrete()}
         self._chi: dict[int, FloatArray] = {}
