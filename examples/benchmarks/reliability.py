@@ -23,6 +23,7 @@ class Problem(NamedTuple):
     distribution: ot.Distribution
     margin: object  # from an array of points to their margins
     probability: float
+    tolerance: float = 0.0  # the relative error that the probability may have
 
 
 def normal_mean(function):
@@ -129,6 +130,21 @@ def clipped_and_jumping():
     )
 
 
+def rp60(distribution):
+    """Given the load, which is the last input, the four strengths are independent."""
+
+    def given(u):
+        load = distribution.getMarginal(4).computeQuantile(stats.norm.cdf(u))[0]
+        half, whole = (
+            [distribution.getMarginal(k).computeCDF(x) for k in range(4)] for x in (load / 2, load)
+        )
+        neither_half, neither = (1 - half[1]) * (1 - half[2]), (1 - whole[1]) * (1 - whole[2])
+        bundle = whole[3] * (1 - neither) - (whole[3] - half[3]) * (neither_half - neither)
+        return 1 - (1 - whole[0]) * (1 - bundle)
+
+    return normal_mean(given)
+
+
 def otbenchmark_problems():
     """The 26 problems of otbenchmark 0.2.1, mended where they do not run or their reference is off."""
     ot.ComposedDistribution = ot.JointDistribution  # OpenTURNS 1.27 removed that name
@@ -142,6 +158,8 @@ def otbenchmark_problems():
         ),
     }
     references = {
+        "RP54": stats.gamma.cdf(8.951, 20),
+        "RP60": rp60(otbenchmark.ReliabilityProblem60().getEvent().getAntecedent().getDistribution()),
         "RP77": normal_mean(lambda u: tail((6 - u) / 1.25**0.5) if u <= 1 else tail(4 + u)),
         "RP107": tail(5),
         "RP111": normal_mean(lambda u: 2 * tail(12.5 / abs(u))),
@@ -149,8 +167,9 @@ def otbenchmark_problems():
     for problem in otbenchmark.ReliabilityBenchmarkProblemList():
         event, name = problem.getEvent(), problem.getName()
         margin = unparsed.get(name, lambda x, e=event: np.ravel(e.getFunction()(x)) - e.getThreshold())
-        reference = references.get(name, problem.getProbability())
-        yield Problem(name, event.getAntecedent().getDistribution(), margin, reference)
+        # Many of the listed references come from sampling, and have two or three digits.
+        reference = (references[name], 0.0) if name in references else (problem.getProbability(), 0.01)
+        yield Problem(name, event.getAntecedent().getDistribution(), margin, *reference)
 
 
 SUITES = {"reliability": lambda: [*problems(), *clipped_and_jumping()], "otbenchmark": otbenchmark_problems}
@@ -173,10 +192,12 @@ def study(problem, seed):
         algo.run()
     result = algo.getResult()
     error = result.getProbabilityEstimate() / problem.probability - 1
-    covered = result.getProbabilityInterval().contains([problem.probability])
-    runs, _, lows, highs = np.array(algo.getProbabilityHistory())[:-1].T
-    earlier = ((lows <= problem.probability) & (problem.probability <= highs))[runs >= runs[0] + CHECKS]
-    return error, covered, algo.getCallsNumber(), bool(caught), len(earlier), earlier.sum()
+    runs, _, lows, highs = np.array(algo.getProbabilityHistory()).T
+    covered = (lows / problem.probability <= 1 + problem.tolerance) & (
+        highs / problem.probability >= 1 - problem.tolerance
+    )
+    earlier = covered[:-1][runs[:-1] >= runs[0] + CHECKS]
+    return error, covered[-1], algo.getCallsNumber(), bool(caught), len(earlier), earlier.sum()
 
 
 def main():

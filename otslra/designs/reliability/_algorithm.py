@@ -144,10 +144,9 @@ class LowRankReliabilityAlgorithm(Campaign):
             points = np.vstack([points, self._first_points(size - len(points), known)])
         return points, np.pad(wanted, ((0, 0), (0, len(points) - wanted.shape[1])), constant_values=True)
 
-    def _default_fit(self, mode: Mode, rows: BoolArray, level: float, scale: str) -> LowRankResult:
+    def _default_fit(self, mode: Mode, rows: BoolArray, level: float) -> LowRankResult:
         inputs, outputs = self._ledgers[mode.model].samples(np.flatnonzero(rows))
         algorithm = self._algorithm(inputs, outputs.getMarginal(mode.output))
-        algorithm.setOutputScale(scale)
         algorithm._level = level
         algorithm._run(diagnose=False)  # the warnings are about moments and indices
         return algorithm.getResult()

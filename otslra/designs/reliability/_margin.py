@@ -28,8 +28,8 @@ _HANDICAPS = {"default": 1.0, "kriging": 1.5, "signs": 4.0}  # factors of the lo
 _FIRST = 12  # runs that give the typical margin: later ones gather where it is 0
 _HUGE = 1e100
 
-#: Fits the default algorithm to some of the runs, for this level of the output, on this scale.
-Fitter = Callable[[BoolArray, float, str], LowRankResult]
+#: Fits the default algorithm to some of the runs, on a scale that reaches this level of the output.
+Fitter = Callable[[BoolArray, float], LowRankResult]
 
 
 class Runs(NamedTuple):
@@ -108,13 +108,12 @@ class Margin:
     ) -> None:
         self.runs, valued = runs, ~runs.censored
         informative = valued.sum() >= MINIMUM_RUNS and np.ptp(runs.margins[valued]) > 0
-        self.fit = fitter(valued if informative else np.ones_like(valued), runs.level, "auto")
+        self.fit = fitter(valued if informative else np.ones_like(valued), runs.level)
         self._candidates: dict[str, Candidate] = {}
         if informative:
-            if not (default := GaussianMargin(self.fit._record.posterior, runs.level, mode.sign)).crosses:
-                self.fit = fitter(valued, runs.level, "identity")
-                default = GaussianMargin(self.fit._record.posterior, runs.level, mode.sign)
-            self._candidates = {"default": default, "kriging": _KrigedMargin(runs, mode.sign, typical, False)}
+            if (default := GaussianMargin(self.fit._record.posterior, runs.level, mode.sign)).crosses:
+                self._candidates["default"] = default
+            self._candidates["kriging"] = _KrigedMargin(runs, mode.sign, typical, False)
         self._candidates["signs"] = _KrigedMargin(runs, mode.sign, typical, True)
         self._records = previous._checked(runs) if previous else {}
         #: How many runs were predicted before they were fitted.
@@ -152,6 +151,8 @@ class Margin:
         """The widening that matches a candidate's checks, and leaves no run surely on the wrong side."""
         candidate, (x, margins, *_) = self._candidates[name], self.runs
         factor = np.sqrt(np.append(self._record(name)[0], np.ones(_OWN_CHECKS)).mean())
+        if name != "default":  # errors at a kink are rare and large, so a few small ones prove nothing
+            factor = max(factor, 1.0)
         if (wrong := ((means := candidate.mean(x)) > 0) != (margins > 0)).any():
             misses = np.abs(means[wrong]) / np.maximum(candidate.std(x[wrong]), 1 / _HUGE)
             factor = max(factor, misses.max() / (WIDTH - 1))
