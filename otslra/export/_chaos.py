@@ -17,7 +17,7 @@ from otslra.bases._polynomial import PolynomialBasis
 from otslra.distributions._cubature import integration_rule
 from otslra.distributions._structure import class_name, finite_law
 from otslra.distributions._transform import Transform
-from otslra.export._chaos_terms import chaos_terms
+from otslra.export._chaos_terms import chaos_terms, in_powers
 from otslra.model._record import Record
 from otslra.statistics._statistics import Statistics
 
@@ -28,7 +28,10 @@ def chaos_result(record: Record, statistics: Statistics, tolerance: float | None
     bases, indices, values = chaos_terms(statistics, tolerance)
     ranks = _ranks(indices)
     rows = sorted(range(len(ranks)), key=ranks.__getitem__)
-    polynomials = [_polynomials(basis) for basis in bases]
+    polynomials = [
+        [ot.UniVariatePolynomial(row[: k + 1].tolist()) for k, row in enumerate(in_powers(basis))]
+        for basis in bases
+    ]
     arguments = [
         to_sample(record.runs.x, record.input_names),
         to_sample(record.runs.y, record.output_names),
@@ -74,16 +77,6 @@ def _agrees(indices: IntArray, ranks: list[int]) -> bool:
     order = ot.LinearEnumerateFunction(indices.shape[1])
     rows = zip(indices.tolist(), ranks, strict=True)
     return all(list(order(rank)) == row for row, rank in rows if rank > _SURE_RANK)
-
-
-def _polynomials(basis: PolynomialBasis) -> list[ot.UniVariatePolynomial]:
-    """The basis in powers of its standardised variable."""
-    recurrence = basis._recurrences[0]
-    powers = np.zeros((len(recurrence), len(recurrence)))
-    powers[0, 0] = recurrence[0, 2]
-    for k, (a, b, c) in enumerate(recurrence[1:], 1):
-        powers[k] = c * (np.roll(powers[k - 1], 1) - a * powers[k - 1] - b * powers[k - 2])
-    return [ot.UniVariatePolynomial(row[: k + 1].tolist()) for k, row in enumerate(powers)]
 
 
 def _product(polynomials: list[ot.UniVariatePolynomial]) -> ot.Function:

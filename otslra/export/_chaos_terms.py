@@ -14,7 +14,7 @@ from otslra.arguments._messages import warn
 from otslra.arguments._settings import setting
 from otslra.bases._basis import MAXIMUM_DEGREE, Basis
 from otslra.bases._categorical import CategoricalBasis
-from otslra.bases._gram import cross_gram
+from otslra.bases._gram import cross_gram, joint_rule
 from otslra.bases._polynomial import PolynomialBasis, polynomials_in
 from otslra.distributions._structure import support
 from otslra.distributions._transform import choose_transform
@@ -26,7 +26,7 @@ from otslra.tensor._train import TensorTrain
 
 _DEFAULT = 1e-6
 _ROUNDING = 1e-14  # the tolerance that 0 stands for
-_DEGREE = 30  # for a function that is no such polynomial: beyond it, OpenTURNS' powers lose every digit
+_DEGREE = 30  # the most for a function that is no such polynomial
 _REACH = 3.0  # of a bounded variable, in standard deviations
 _LOOSER = 4.0  # the step of the default tolerance, while an approximation has too many terms
 
@@ -121,7 +121,7 @@ def _on_common_bases(
         if choices := _choices([each.bases[i] for each in sources]):
             trials = [
                 [_projected(statistics, c, each, i, basis) for c, each in enumerate(sources)]
-                for basis in choices
+                for basis in map(_accurate_part, choices)
             ]
             sources = min(trials, key=lambda trial: max(each.error for each in trial))
         common.append(max((each.bases[i] for each in sources), key=Basis.getSize))
@@ -144,6 +144,27 @@ def _choices(bases: list[Basis]) -> list[PolynomialBasis]:
     elif np.isinf(support(marginal)).any():  # a function that levels off is closer to bounded polynomials
         variables += [replace(each, reach=_REACH) for each in variables if not each.reach]
     return [polynomials_in(marginal, each, max([_DEGREE, *degrees])) for each in dict.fromkeys(variables)]
+
+
+def in_powers(basis: PolynomialBasis) -> FloatArray:
+    """The coefficients of each function in powers of the basis's variable, as OpenTURNS holds them."""
+    recurrence = basis._recurrences[0]
+    powers = np.zeros((len(recurrence), len(recurrence)))
+    powers[0, 0] = recurrence[0, 2]
+    for k, (a, b, c) in enumerate(recurrence[1:], 1):
+        powers[k] = c * (np.roll(powers[k - 1], 1) - a * powers[k - 1] - b * powers[k - 2])
+    return powers if basis._mixing is None else basis._mixing @ powers
+
+
+def _accurate_part(basis: PolynomialBasis) -> PolynomialBasis:
+    """The functions before the first that rounding spoils once it is written in powers."""
+    x, weights = joint_rule(basis, basis)
+    with np.errstate(all="ignore"):
+        gaps = np.polynomial.polynomial.polyval(basis._variable(x[:, 0]), in_powers(basis).T) - basis._values(
+            x
+        )
+        accurate = np.square(gaps * np.sqrt(weights)).sum(axis=1) < _DEFAULT**2
+    return basis._truncated(int(np.cumprod(accurate).sum()))
 
 
 def _projected(statistics: Statistics, c: int, source: _Source, i: int, basis: PolynomialBasis) -> _Source:

@@ -20,6 +20,7 @@ from otslra.export._notation import Text
 from otslra.export._program import Group
 
 DIGITS, ALL_DIGITS = 6, 17  # the first are counted from the output's standard deviation
+NEGLIGIBLE = 1e-9  # a monomial's share of the standard deviation
 _CANCELLATION = 1e3  # beyond it, powers of the input itself give way to those of a standardised one
 _RARE = 1e-9  # the probability of a tail in which a spline's formula need not hold
 _HIGHEST_DEGREE = 16  # of one polynomial that stands for several pieces of a spline
@@ -29,6 +30,14 @@ class Monomial(NamedTuple):
     coefficient: float
     text: str
     size: float  # the largest value of the text at the runs
+
+
+def written_sum(write: Text, monomials: list[Monomial], std: float) -> str:
+    """With the digits that matter beside ``std``."""
+    shares = [abs(each.coefficient) * each.size / std for each in monomials]
+    kept = [(each, share) for each, share in zip(monomials, shares, strict=True) if share > NEGLIGIBLE]
+    digits = [min(DIGITS + max(math.ceil(math.log10(share)), 0), ALL_DIGITS) for _, share in kept]
+    return write.sum([(each.coefficient, each.text, n) for (each, _), n in zip(kept, digits, strict=True)])
 
 
 class FactorWriter:
@@ -45,9 +54,7 @@ class FactorWriter:
         write, columns = self._write, np.flatnonzero(row).tolist()
         k, basis, inputs = group.index, group.basis, group.inputs
         if isinstance(basis, SplineBasis):
-            monomials = self._spline(basis, inputs[0], row, tolerance)
-            self.length += min(len(monomials), len(columns))
-            return monomials
+            return self._spline(basis, inputs[0], row, tolerance)
         self.length += len(columns)
         names = [write.name(self._names[i]) for i in inputs]
         if isinstance(basis, CategoricalBasis):
@@ -132,15 +139,20 @@ class FactorWriter:
             self._arguments[i] = self._define("c", i, held)
         ends = np.unique(np.clip(np.append(basis._breaks, limits), *((low, high) if low < high else limits)))
         starts, fits = zip(*_merged(basis, row, ends, tolerance), strict=True)
+        self.length += min(sum(map(len, fits)), int(np.count_nonzero(row)))
         pieces = []
         for fit in fits:
             middle, half = fit.domain.mean(), np.ptp(fit.domain) / 2
             if (1 + abs(middle) / half) ** fit.degree() <= _CANCELLATION:
                 pieces.append(self._powers(variable, i, fit.convert(kind=Polynomial)))
             else:
+                middle = round(middle, 1 - math.floor(math.log10(half)))
                 base = write.bracket(self._shifted(self._standardised(variable, i), middle))
-                powers = chebyshev.cheb2poly(fit.coef)
-                pieces.append(self._monomials(powers / half ** np.arange(len(powers)), base, half))
+                pieces.append(self._monomials(fit(Polynomial([middle, 1.0])).coef, base, half))
+            if len(fits) > 1 and len(pieces[-1]) > 1:  # in brackets, so that its condition is written once
+                size = sum(abs(each.coefficient) * each.size for each in pieces[-1])
+                text = write.bracket(written_sum(write, pieces[-1], tolerance * 10**DIGITS or 1.0))
+                pieces[-1] = [Monomial(1.0, text, size)]
         return self._pieces(i, list(starts[1:]), pieces)
 
     def _powers(self, variable: Transform, i: int, polynomial: Any) -> list[Monomial]:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from otslra._utils._types import FloatArray
-from otslra.export._factors import ALL_DIGITS, DIGITS, FactorWriter, Monomial
+from otslra.export._factors import ALL_DIGITS, DIGITS, NEGLIGIBLE, FactorWriter, Monomial, written_sum
 from otslra.export._notation import Text
 from otslra.export._program import groups_of
 from otslra.model._model import Model
@@ -15,7 +15,6 @@ from otslra.model._terms import output_tensor
 from otslra.tensor._evaluation import parts
 
 _LONGEST = 300  # coefficients
-_NEGLIGIBLE = 1e-9  # a monomial's share of the standard deviation
 
 
 def formula(model: Model, output: int, x: FloatArray, write: Text) -> str:
@@ -30,7 +29,7 @@ def formula(model: Model, output: int, x: FloatArray, write: Text) -> str:
     sizes = np.array(
         [np.abs(table @ phi).max(axis=1) for table, phi in zip(tensor.factors, values, strict=True)]
     )
-    shares = np.maximum(np.abs(tensor.weights) * sizes.prod(axis=0) / std, _NEGLIGIBLE)
+    shares = np.maximum(np.abs(tensor.weights) * sizes.prod(axis=0) / std, NEGLIGIBLE)
     writer = FactorWriter(write, model.input_names, x)
     factors: list[list[list[Monomial]]] = [[] for _ in tensor.weights]
     for group in groups:
@@ -41,7 +40,7 @@ def formula(model: Model, output: int, x: FloatArray, write: Text) -> str:
     for weight, own in zip(tensor.weights.tolist(), factors, strict=True):
         for each in _product(write, weight, own, std):
             terms.setdefault(each.text, [0.0, each.size])[0] += each.coefficient
-    value = _sum(write, [Monomial(c, text, size) for text, (c, size) in terms.items()], std)
+    value = written_sum(write, [Monomial(c, text, size) for text, (c, size) in terms.items()], std)
     equation = write.name(model.output_names[output]), _linked(write, model, output, value)
     return write.lines([equation, *writer.definitions.items()])
 
@@ -68,30 +67,22 @@ def _linked(write: Text, model: Model, output: int, value: str) -> str:
     return write.sum([(c, text, ALL_DIGITS) for c, text in pairs if c])
 
 
-def _sum(write: Text, monomials: list[Monomial], std: float) -> str:
-    """With the digits that matter beside ``std``."""
-    shares = [abs(each.coefficient) * each.size / std for each in monomials]
-    kept = [(each, share) for each, share in zip(monomials, shares, strict=True) if share > _NEGLIGIBLE]
-    digits = [min(DIGITS + max(math.ceil(math.log10(share)), 0), ALL_DIGITS) for _, share in kept]
-    return write.sum([(each.coefficient, each.text, n) for (each, _), n in zip(kept, digits, strict=True)])
-
-
 def _product(write: Text, weight: float, factors: list[list[Monomial]], std: float) -> list[Monomial]:
     """One term. A lone factor is spread out, so that like monomials can be gathered."""
     if len(factors) == 1:
         return [each._replace(coefficient=weight * each.coefficient) for each in factors[0]]
     bounds = [sum(abs(each.coefficient) * each.size for each in factor) for factor in factors]
-    if not (share := abs(weight) * math.prod(bounds) / std) > _NEGLIGIBLE:
+    if not (share := abs(weight) * math.prod(bounds) / std) > NEGLIGIBLE:
         return []
     texts, size = [], 1.0
     for factor, bound in zip(factors, bounds, strict=True):
-        floor = _NEGLIGIBLE * bound / max(share, 1.0)
+        floor = NEGLIGIBLE * bound / max(share, 1.0)
         kept = [each for each in factor if abs(each.coefficient) * each.size > floor]
         first = kept[0].coefficient
         weight, size = weight * first, size * bound / abs(first)
         kept = [each._replace(coefficient=each.coefficient / first) for each in kept]
         texts.append(
-            write.bracket(_sum(write, kept, bound / abs(first) / max(share, 1.0)))
+            write.bracket(written_sum(write, kept, bound / abs(first) / max(share, 1.0)))
             if kept[1:]
             else kept[0].text
         )

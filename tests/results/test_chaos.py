@@ -123,6 +123,17 @@ def test_other_bases_are_approximated_within_the_error_told(build, terms):
     assert told / 3 < error < told < 0.5
 
 
+@pytest.mark.parametrize("marginal", [ot.Binomial(40, 0.5), ot.Binomial(30, 0.1)])
+def test_polynomials_that_powers_cannot_hold_are_left_out_and_told(build, terms, marginal):
+    basis = otslra.ProductBasis([otslra.CategoricalBasis(marginal)])
+    result = build(marginal, [(basis, terms(basis, np.random.default_rng(0)))])
+    with pytest.warns(otslra.OtslraWarning, match="only within") as caught:
+        chaos = result.getFunctionalChaosResult()
+    x, weights = marginal.getSupport(), np.array(marginal.getProbabilities())
+    error = np.sqrt(weights @ (np.array(chaos.getMetaModel()(x)) - result.truth(x))[:, 0] ** 2)
+    assert error / result.getStandardDeviation()[0] < float(str(caught[0].message).split()[6])
+
+
 def test_a_tolerance_out_of_reach_is_told(build, terms):
     bases = [tame_basis([ot.Normal()], 8), otslra.ProductBasis([polynomial_basis(ot.Normal(), 8)])]
     result = build(ot.Normal(), [(each, terms(each, np.random.default_rng(0))) for each in bases])
