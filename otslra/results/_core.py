@@ -32,10 +32,12 @@ class ResultCore:
 
     @cached_property
     def _statistics(self) -> Statistics:
-        errors = self._errors
-        return Statistics(
-            self._model, self._record.distribution, lambda i: errors.relative[i] if errors.available else 0.0
-        )
+        record, errors = self._record, self._errors
+
+        def relative() -> FloatArray:
+            return errors.relative if errors.available else np.zeros(len(record.output_names))
+
+        return Statistics(self._model, record.distribution, relative, record.inferred)
 
     @cached_property
     def _by_input(self) -> ByInput:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,21 +12,22 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.arguments._values import as_indices
 from otslra.bases._gram import cross_gram
-from otslra.bases._product import ProductBasis
 from otslra.distributions._cubature import integration_rule
+from otslra.distributions._draws import repeatable_sample
+from otslra.distributions._quadrature import Rule
 from otslra.distributions._structure import independent_blocks
 from otslra.model._model import Model
-from otslra.tensor._canonical import CanonicalTensor
+from otslra.statistics._joined import SLICES, Joined, Sliced
 from otslra.tensor._centred import (
     CentredTerms,
     means_in_basis,
-    row_products,
     spreads_in_basis,
-    triangular_root,
 )
-from otslra.tensor._evaluation import parts, varying
+from otslra.tensor._evaluation import parts
 
-_CHUNK = 4096  # points of an integration rule handled at once
+_AFFORDABLE = (
+    4e9  # multiplications to integrate a block of dependent inputs with all the accuracy of its rule
+)
 #: The most nodes of a train's core of several inputs, at an end of the train and inside it, and the most
 #: bytes for the terms' values there.
 _END_NODES, _INNER_NODES, _MEMORY = 2**16, 2**10, 2**27
@@ -37,8 +37,11 @@ _UNREACHED = 1e-40  # a weight that nothing below a train's ceiling can make up 
 class Blocks:
     """The finest partition of the inputs that cuts neither a block of the copula nor a group of a basis."""
 
-    def __init__(self, model: Model, distribution: ot.Distribution) -> None:
-        self._model, self._distribution = model, distribution
+    def __init__(
+        self, model: Model, distribution: ot.Distribution, rough_points: Callable[[], int | None]
+    ) -> None:
+        """``rough_points`` says how few points a dependent block may be integrated on, if that saves much."""
+        self._model, self._distribution, self._rough_points = model, distribution, rough_points
         self._groups = model.components[0][0]._groups
         self._dependent = [block for block in independent_blocks(distribution) if len(block) > 1]
         joined = {i: {i} for i in range(len(model.input_names))}
@@ -52,7 +55,7 @@ class Blocks:
         self.groups: list[list[int]] = [[] for _ in self.inputs]
         for k, group in enumerate(self._groups):
             self.groups[self._owner[group[0]]].append(k)
-        self._rules: dict[int, tuple[FloatArray, FloatArray]] = {}
+        self._integrated: dict[int, Joined] = {}
         self._nodes: dict[int, tuple[FloatArray, FloatArray]] = {}
         self._means: dict[tuple[int, int], list[Any]] = {}
 
@@ -87,10 +90,7 @@ class Blocks:
                 constant = basis._bases[groups[0]]._constant
                 means = [means_in_basis(part.factors[groups[0]], constant) for part in parts(tensor)]
             else:
-                features = _Features(basis, tensor, groups)
-                average = sum(w @ features(x) for x, w in self._chunks(block))
-                pairs = zip(features.flat, features.coefficients, strict=True)
-                means = [np.where(flat, 1.0, coefficients @ average) for flat, coefficients in pairs]
+                means = self._joined(block).means(component)
             self._means[component, block] = means
         return self._means[component, block]
 
@@ -111,7 +111,7 @@ class Blocks:
 
     def _spreads(self, components: Sequence[int], block: int) -> list[list[Any]]:
         if len(self.groups[block]) > 1:
-            return self._integrated_spreads(components, block)
+            return self._joined(block).spreads(tuple(components))
         k, bases, spreads = self.groups[block][0], [], []
         for c in components:
             basis, tensor = self._model.components[c]
@@ -121,22 +121,6 @@ class Blocks:
         if len(bases) == 2 and bases[0] is not bases[1]:
             gram = cross_gram(*bases)
             spreads[0] = [spread @ gram for spread in spreads[0]]
-        return spreads
-
-    def _integrated_spreads(self, components: Sequence[int], block: int) -> list[list[Any]]:
-        """Groups that depend on each other have no orthonormal product basis: make one by quadrature."""
-        features = [_Features(*self._model.components[c], self.groups[block]) for c in components]
-
-        def values(x: FloatArray) -> FloatArray:
-            return np.hstack([each(x) for each in features])
-
-        average = sum(w @ values(x) for x, w in self._chunks(block))
-        root = triangular_root((values(x) - average) * np.sqrt(w)[:, None] for x, w in self._chunks(block))
-        spreads, start = [], 0
-        for each in features:
-            own, start = root[:, start : start + each.size].T, start + each.size
-            pairs = zip(each.flat, each.coefficients, strict=True)
-            spreads.append([np.where(flat[:, None], 0.0, coefficients @ own) for flat, coefficients in pairs])
         return spreads
 
     def _knots(self, index: int) -> FloatArray:
@@ -180,50 +164,18 @@ class Blocks:
     def _by_group(self, block: int, x: FloatArray) -> FloatArray:
         return x[:, [self.inputs[block].index(i) for k in self.groups[block] for i in self._groups[k]]]
 
-    def _chunks(self, block: int) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """The block's integration rule, its columns in the order of the block's groups."""
-        if block not in self._rules:
-            x, w = integration_rule(self._marginal(block), [self._knots(i) for i in self.inputs[block]])
-            self._rules[block] = self._by_group(block, x), w
-        x, w = self._rules[block]
-        return ((x[start : start + _CHUNK], w[start : start + _CHUNK]) for start in range(0, len(w), _CHUNK))
+    def _joined(self, block: int) -> Joined:
+        if block not in self._integrated:
 
+            def rule(limit: int | None) -> Rule:
+                x, w = integration_rule(
+                    self._marginal(block), list(map(self._knots, self.inputs[block])), limit
+                )
+                return self._by_group(block, x), w
 
-class _Features:
-    """Real functions that span the terms in a block: the product basis, or the terms if they are fewer."""
-
-    def __init__(self, basis: ProductBasis, tensor: CanonicalTensor, groups: Sequence[int]) -> None:
-        self._basis = ProductBasis([basis._bases[k] for k in groups])
-        factors = [[part.factors[k] for k in groups] for part in parts(tensor)]
-        #: For the real terms and for the waves: which ones ignore the block.
-        self.flat = [np.ones(len(each[0]), bool) for each in factors]
-        for flat, each in zip(self.flat, factors, strict=True):
-            for factor, constant in zip(each, self._basis._constants, strict=True):
-                flat[varying(factor, constant)] = False
-        counts = [int(np.count_nonzero(~flat)) for flat in self.flat]
-        terms, products = counts[0] + 2 * sum(counts[1:]), math.prod(map(len, self._basis._constants))
-        self.size = min(terms, products)
-        self._factors = None
-        if products <= terms:
-            self.coefficients = [row_products(each) for each in factors]
-            return
-        self._factors = [
-            [factor[~flat] for factor in each] for flat, each in zip(self.flat, factors, strict=True)
-        ]
-        unit = np.eye(terms)
-        rows = [unit[: counts[0]], unit[counts[0] :: 2] + 1j * unit[counts[0] + 1 :: 2]]
-        self.coefficients = []
-        for flat, own in zip(self.flat, rows, strict=False):
-            self.coefficients.append(np.zeros((len(flat), terms), own.dtype))
-            self.coefficients[-1][~flat] = own
-
-    def __call__(self, x: FloatArray) -> FloatArray:
-        """Of shape (points, features)."""
-        values = [phi.T for phi in self._basis._values(x)]
-        if self._factors is None:
-            return row_products(values)
-        columns = [
-            reduce(np.multiply, (phi @ factor.T for phi, factor in zip(values, each, strict=True)))
-            for each in self._factors
-        ]
-        return np.hstack([np.ascontiguousarray(each).view(float) for each in columns])
+            joined = Joined(self._model, self.groups[block], rule(None))
+            if joined.cost > _AFFORDABLE and (limit := self._rough_points()):
+                sample = repeatable_sample(self._distribution, SLICES)
+                joined = Sliced(self._model, self.groups[block], rule(limit), sample)
+            self._integrated[block] = joined
+        return self._integrated[block]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
 from typing import Any
 
@@ -30,6 +30,8 @@ from otslra.tensor._scale import IDENTITY
 
 _CANCELLATION = 1e6  # the growth of rounding errors beyond which extended precision is used
 _NEGLIGIBLE = 0.02  # of the metamodel's error: a train's error that no interval would show
+#: Points enough for a block of dependent inputs: if it was inferred, or if the error is above ``_ROUGH``.
+_INFERRED_POINTS, _ROUGH_POINTS, _ROUGH = 2**12, 2**14, 0.003
 _PAIR_COST = 30  # of two canonical terms in one block, in multiplications of a matrix product
 
 #: One of the functions of ``_anova``.
@@ -37,13 +39,16 @@ Quantity = Callable[..., FloatArray]
 
 
 class Statistics:
-    """``error`` gives the metamodel's own relative error for an output. A train need not be far below it."""
+    """``errors`` gives the metamodel's own relative errors. No approximation need be far below them."""
 
     def __init__(
-        self, model: Model, distribution: ot.Distribution, error: Callable[[int], float] = lambda _: 0.0
+        self, model: Model, distribution: ot.Distribution, errors: Callable[[], FloatArray], inferred: bool
     ) -> None:
-        self.model, self._error = model, error
-        self.blocks = Blocks(model, distribution)
+        def rough_points() -> int | None:
+            return _INFERRED_POINTS if inferred else _ROUGH_POINTS if errors().min() > _ROUGH else None
+
+        self.model, self._errors = model, cache(errors)
+        self.blocks = Blocks(model, distribution, rough_points)
         self._everything = tuple(range(len(self.blocks)))
         self._own: dict[int, Pair] = {}
         self._losses: dict[int, float] = {}
@@ -63,7 +68,7 @@ class Statistics:
 
     def _rough_train(self, output: int) -> Approximation:
         """The train that the statistics come from."""
-        return self.train(output, (), min(_NEGLIGIBLE * self._error(output), NOTABLE / 2))
+        return self.train(output, (), min(_NEGLIGIBLE * self._errors()[output], NOTABLE / 2))
 
     def train(self, output: int, apart: Iterable[int] = (), enough: float = 0.0) -> Approximation:
         """The train of a scaled output. Each group of the blocks ``apart`` has a core, on a basis."""

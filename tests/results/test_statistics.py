@@ -379,3 +379,15 @@ def test_a_constant_on_another_scale(build, scale):
     result = build(ot.Normal(2), [(basis, constant_tensor(0.3, basis._constants))], scales=[scale])
     assert result.getMean()[0] == pytest.approx(scale.to_output(np.array(0.3)), rel=1e-14)
     assert result.getStandardDeviation()[0] == 0
+
+
+def test_slices_stand_for_the_many_terms_of_a_dependent_block(polynomial, monkeypatch):
+    correlation = ot.CorrelationMatrix([[1.0, 0.6, 0.0], [0.6, 1.0, 0.0], [0.0, 0.0, 1.0]])
+    distribution = ot.JointDistribution([ot.Uniform()] * 3, ot.NormalCopula(correlation))
+    exact = polynomial(distribution, (4, 3), mixing=np.array([[1.0, 2.0], [1.0, -0.5]]))
+    rough = otslra.LowRankResult(replace(exact._record, inferred=True))
+    expected = exact.getCovariance(), otslra.LowRankSobolIndices(exact).getBlockShapleyEffects(1)
+    monkeypatch.setattr("otslra.statistics._blocks._AFFORDABLE", 0.0)
+    assert_allclose(rough.getCovariance(), expected[0], rtol=2e-3)
+    assert_allclose(otslra.LowRankSobolIndices(rough).getBlockShapleyEffects(1), expected[1], atol=1e-3)
+    assert type(rough._statistics.blocks._joined(0)).__name__ == "Sliced"
