@@ -12,6 +12,7 @@ import openturns as ot
 from otslra._utils._types import FloatArray
 from otslra.arguments._values import as_indices
 from otslra.bases._gram import cross_gram
+from otslra.bases._spline import SplineBasis
 from otslra.distributions._cubature import integration_rule
 from otslra.distributions._draws import repeatable_sample
 from otslra.distributions._quadrature import Rule
@@ -124,11 +125,15 @@ class Blocks:
         return spreads
 
     def _knots(self, index: int) -> FloatArray:
-        """Where some component may jump or bend along one input."""
+        """Where some component may jump or bend along one input. The pieces of splines join smoothly."""
         if (index,) not in self._groups:
             return np.empty(0)
         k = self._groups.index((index,))
-        return np.unique(np.concatenate([basis._bases[k]._knots() for basis, _ in self._model.components]))
+        bases = [basis._bases[k] for basis, _ in self._model.components]
+        knots = [
+            each._discontinuities() if isinstance(each, SplineBasis) else each._knots() for each in bases
+        ]
+        return np.unique(np.concatenate(knots))
 
     @cached_property
     def chain(self) -> list[int]:

@@ -29,6 +29,7 @@ from otslra.tensor._evaluation import parts
 from otslra.tensor._scale import IDENTITY
 
 _CANCELLATION = 1e6  # the growth of rounding errors beyond which extended precision is used
+_ROUNDING = 1e-13  # a thousand times that of a double
 _NEGLIGIBLE = 0.02  # of the metamodel's error: a train's error that no interval would show
 #: Points enough for a block of dependent inputs: if it was inferred, or if the error is above ``_ROUGH``.
 _INFERRED_POINTS, _ROUGH_POINTS, _ROUGH = 2**12, 2**14, 0.003
@@ -239,12 +240,16 @@ class Statistics:
     def _pair(self, a: int, b: int) -> Pair:
         if a != b:
             left, right = self._centred([a, b])
-            return Pair(left, right, self._risks[a] * self._risks[b] > _CANCELLATION)
+            return Pair(left, right, self._cancels(self._risks[a] * self._risks[b]))
         if a not in self._own:
             (function,) = self._centred([a])
             self._losses[a] = _anova.cancellation(function)
-            self._own[a] = Pair(function, function, self._losses[a] > _CANCELLATION)
+            self._own[a] = Pair(function, function, self._cancels(self._losses[a]))
         return self._own[a]
+
+    def _cancels(self, growth: float) -> bool:
+        """Whether rounding errors that grow by this factor could show, even beside the metamodel's error."""
+        return bool(growth > _CANCELLATION and growth * _ROUNDING > min(self._errors().min(), NOTABLE))
 
     @cached_property
     def _risks(self) -> FloatArray:
