@@ -13,6 +13,7 @@ from otslra.distributions._draws import levels_in
 FEW_LEVELS = 12  # a column with no more values, each repeated on average, is taken as discrete
 _FALSE_GROUPS = 0.2  # the share of the groups that may be chance, with one input; it is far less with more
 _LARGEST_GROUP = 32  # points, or those of a central finite difference if they are more
+_MOST_DIFFERENCES = 2**22  # that cost less than importing a k-d tree
 _PROBES = 64  # rows that show how far apart points usually are
 _LAG = 5  # rows: by then a chain has moved further than in one step, and a sorted table has not
 _CLEAR, _CLEAR_WITH_REJECTIONS = 4.5, 2.5  # standard errors
@@ -45,10 +46,7 @@ def _clusters(points: FloatArray) -> IntArray:
         return np.arange(size)
     u = points / np.maximum(np.abs(points).max(axis=0), 1e-300)
     u = (u - u[0]) / np.where(np.ptp(u, axis=0) > 0, u.std(axis=0), 1.0)
-    tree = scipy.spatial.KDTree(u)
-    reach = _FALSE_GROUPS * tree.query(u[:: -(-size // _PROBES)], [most + 1])[0].max()
-    close = np.flatnonzero(np.isfinite(tree.query(u, [2], distance_upper_bound=reach)[0]))
-    distances, neighbours = tree.query(u[close], most + 1)
+    close, distances, neighbours = _nearest(u, most + 1)
     # In a random design, the distance to a neighbour is below a share r of that to the next with a chance of
     # about r at most. These ratios thus serve as the p-values of Benjamini and Hochberg's procedure.
     ratios = distances[:, 1:-1] / np.maximum(distances[:, 2:], 1e-300)
@@ -66,6 +64,19 @@ def _clusters(points: FloatArray) -> IntArray:
     return _clusters(points[leading_rows(labels)])[
         labels
     ]  # clusters may cluster in turn, as steps with twins do
+
+
+def _nearest(u: FloatArray, count: int) -> tuple[IntArray, FloatArray, IntArray]:
+    """The points that may be in a cluster, and the distances and rows of the ``count`` nearest to each."""
+    if len(u) * u.size <= _MOST_DIFFERENCES:
+        squares = sum((column[:, None] - column) ** 2 for column in u.T)
+        neighbours = np.argsort(squares, axis=1)[:, :count]
+        return np.arange(len(u)), np.sqrt(np.take_along_axis(np.asarray(squares), neighbours, 1)), neighbours
+    tree = scipy.spatial.KDTree(u)
+    reach = _FALSE_GROUPS * tree.query(u[:: -(-len(u) // _PROBES)], [count])[0].max()
+    close = np.flatnonzero(np.isfinite(tree.query(u, [2], distance_upper_bound=reach)[0]))
+    distances, neighbours = tree.query(u[close], count)
+    return close, distances, neighbours
 
 
 def chain_correlations(x: FloatArray, groups: IntArray) -> FloatArray:

@@ -16,23 +16,6 @@ def split(order: IntArray, count: int, groups: IntArray | None = None) -> list[t
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(count)]
 
 
-def leave_group_out(
-    inverse: FloatArray, alpha: FloatArray, groups: IntArray | None
-) -> tuple[FloatArray, FloatArray]:
-    """Each run less its prediction from the other groups, and the variance of that difference.
-
-    ``inverse`` is that of the runs' covariance, and ``alpha`` is ``inverse @ y``. With no ``groups`` these
-    are the leave-one-out formulas (Rasmussen and Williams, equation 5.12).
-    """
-    variances = 1 / inverse.diagonal()
-    residuals = alpha * variances
-    for label in () if groups is None else np.flatnonzero(np.bincount(groups) > 1):
-        rows = np.flatnonzero(groups == label)
-        covariance = np.linalg.inv(inverse[np.ix_(rows, rows)])
-        residuals[rows], variances[rows] = covariance @ alpha[rows], covariance.diagonal()
-    return residuals, variances
-
-
 def relative_error(y: FloatArray, predicted: FloatArray, weights: FloatArray) -> float:
     """sqrt(1 - Q2): the weighted root mean square error over the standard deviation of ``y``.
 

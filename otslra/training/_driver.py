@@ -1,6 +1,5 @@
 """Fits every output with a learner, and cross-validates it."""
 
-import inspect
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -137,7 +136,7 @@ class Driver:
 
         A target is the observations for the full fit, then those for each fold.
         """
-        learner = self.learner if takes_observations(self.learner) else OnValues(self.learner)
+        learner = self.learner
         rows = np.arange(len(self.runs.x), dtype=np.int64)
         # The full fits come first: a stop then costs the error estimate rather than the model.
         tasks = [partial(learner.fit, whole, rows, rows[:0]) for whole, *_ in targets]
@@ -195,20 +194,3 @@ def _truncation(principal: PrincipalComponents, misses: list[FloatArray]) -> lis
         "to 0 to fit each output alone."
     )
     return [Finding("truncated_field", cause, remedy)]
-
-
-def takes_observations(learner: Any) -> bool:
-    return "y" not in inspect.signature(learner.fit).parameters
-
-
-@dataclass(frozen=True)
-class OnValues:
-    """Adapts a learner that takes the values alone."""
-
-    learner: Any
-
-    def fit(self, observations: Observations, *arguments: Any, **options: Any) -> Any:
-        return self.learner.fit(observations.y, *arguments, **options)
-
-    def combine(self, observations: Observations, *arguments: Any) -> Learnt:
-        return Learnt(*self.learner.combine(observations.y, *arguments))

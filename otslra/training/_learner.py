@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from otslra._utils._types import FloatArray, IntArray, Stop
 from otslra.arguments._finding import Finding
+from otslra.fitting._observations import Observations
 from otslra.model._component import Component
 
 Fit = TypeVar("Fit")
@@ -32,7 +33,7 @@ class Learner(Protocol[Fit]):
 
     def fit(
         self,
-        observations: Any,
+        observations: Observations,
         training: IntArray,
         held_out: IntArray,
         stop: Stop,
@@ -47,7 +48,7 @@ class Learner(Protocol[Fit]):
     def guide(self, full: Fit) -> Any:
         """What a fold may know of the full fit: which steps to skip, and no number."""
 
-    def combine(self, observations: Any, full: Fit, folds: Sequence[tuple[IntArray, Fit]]) -> Any:
+    def combine(self, observations: Observations, full: Fit, folds: Sequence[tuple[IntArray, Fit]]) -> Learnt:
         """Choose the final model, and give its held-out prediction of each run if there are folds.
 
         ``folds`` pairs each fold's held-out rows with its fit. It is empty if they were skipped or stopped.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import openturns as ot
 
-from otslra._utils._types import BoolArray, FloatArray
+from otslra._utils._types import BoolArray, FloatArray, IntArray
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._polynomial import polynomial_basis
 from otslra.bases._product import ProductBasis
@@ -85,17 +85,21 @@ def distinct_runs(rows: Observations, distribution: ot.Distribution) -> Observat
     atoms would leave nothing to validate on.
     """
     x, distributions = rows.x, marginals(distribution)
-    _, first, inverse = np.unique(row_keys(x), return_index=True, return_inverse=True)
-    leader, discrete = first[inverse], all(marginal.isDiscrete() for marginal in distributions)
-    if discrete and len(first) < len(x):
-        mass = np.prod(
-            [np.ravel(marginal.computePDF(x[first][:, [k]])) for k, marginal in enumerate(distributions)],
-            axis=0,
-        )
-        leader = np.where(len(x) * mass[inverse] >= _PLAUSIBLE_COUNT, np.arange(len(x)), leader)
-    runs = replace(rows, weights=rows.weights / rows.weights.max()).merged(
-        np.unique(leader, return_inverse=True)[1]
-    )
-    if discrete or (groups := find_groups(runs.x)).max() == len(runs) - 1:
-        return runs
-    return replace(runs, groups=groups)
+    leader, groups = _first_equal(x), np.arange(len(x))
+    if not all(marginal.isDiscrete() for marginal in distributions):
+        groups = find_groups(x)
+        with np.errstate(over="ignore"):  # a run that was stored again in single precision is a copy too
+            leader = _first_equal(np.column_stack([groups, x.astype(np.float32), rows.y]))[leader]
+    elif (leader != groups).any():
+        mass = np.prod([np.ravel(each.computePDF(x[:, [k]])) for k, each in enumerate(distributions)], axis=0)
+        leader = np.where(len(x) * mass >= _PLAUSIBLE_COUNT, np.arange(len(x)), leader)
+    _, first, run = np.unique(leader, return_index=True, return_inverse=True)
+    runs = replace(rows, weights=rows.weights / rows.weights.max()).merged(run)
+    labels, groups = np.unique(groups[first], return_inverse=True)
+    return runs if len(labels) == len(runs) else replace(runs, groups=groups)
+
+
+def _first_equal(table: FloatArray) -> IntArray:
+    """For each row, the first that equals it."""
+    _, first, inverse = np.unique(row_keys(table), return_index=True, return_inverse=True)
+    return first[inverse]

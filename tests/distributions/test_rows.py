@@ -24,7 +24,13 @@ def walk(generator, size, correlation, dimension=3):
 
 @pytest.mark.parametrize(
     ("points", "dimension", "step", "signs"),
-    [(30, 4, 1e-6, (1,)), (30, 4, 5e-3, (1, -1)), (4, 25, 0.02, (1,)), (20, 2, 1e-5, (1, -1))],
+    [
+        (30, 4, 1e-6, (1,)),
+        (30, 4, 5e-3, (1, -1)),
+        (4, 25, 0.02, (1,)),
+        (20, 2, 1e-5, (1, -1)),
+        (300, 5, 1e-4, (1,)),
+    ],
 )
 def test_a_point_and_its_steps_are_one_group(points, dimension, step, signs):
     x = with_steps(np.random.default_rng(0).random((points, dimension)), step, signs)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import r2_score
 
-from otslra.fitting._folds import leave_group_out, relative_error, split
+from otslra.fitting._folds import relative_error, split
 
 
 def test_folds_partition_the_rows_evenly():
@@ -13,17 +13,9 @@ def test_folds_partition_the_rows_evenly():
     assert split(np.arange(23), 0) == []
 
 
-def test_leaving_a_group_out_is_conditioning_on_the_others():
-    generator, groups = np.random.default_rng(0), np.array([0, 1, 0, 2, 1, 0])
-    covariance, y = np.cov(generator.random((6, 20))), generator.random(6)
-    inverse = np.linalg.inv(covariance)
-    residuals, variances = leave_group_out(inverse, inverse @ y, groups)
-    for others, rows in split(np.arange(3), 3, groups):
-        cross = covariance[np.ix_(others, rows)]
-        slopes = np.linalg.solve(covariance[np.ix_(others, others)], cross)
-        assert len(set(groups[rows])) == 1
-        assert residuals[rows] == pytest.approx(y[rows] - y[others] @ slopes)
-        assert variances[rows] == pytest.approx(covariance[rows, rows] - np.sum(cross * slopes, axis=0))
+def test_a_group_is_held_out_whole():
+    folds = split(np.array([2, 0, 1]), 2, np.array([0, 1, 0, 2, 1, 0]))
+    assert [list(held) for _, held in folds] == [[1, 3, 4], [0, 2, 5]]
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-200, 0), (1e200, 0), (1, 1e9)])
