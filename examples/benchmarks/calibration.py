@@ -5,7 +5,7 @@ A fit is wrong if its error is over 0.05 and three times its estimate, or if an 
 by 5% of the standard deviation, or a true index by 0.05. It is confidently wrong if it also gave no warning.
 A false alarm is a warning on a fit that is not wrong and whose error is below 0.2.
 
---spread tries another value of the one tuned constant of the draws, fitting._calibration.SIZE_SPREAD.
+--set NAME=VALUE tries another value of a tuned constant of otslra/fitting/_calibration.py.
 """
 
 import warnings
@@ -24,9 +24,10 @@ MATERIAL, UNDERSTATED, GOOD = 0.05, 3.0, 0.2
 STATISTICS = ("mean", "standard deviation", "90% quantile", "first-order indices", "total indices")
 
 
-def assess(seed, method, spread):
+def assess(seed, method, constants):
     """The figures of one fit."""
-    _calibration.SIZE_SPREAD = spread
+    for name, value in (each.split("=") for each in constants):
+        setattr(_calibration, name, type(getattr(_calibration, name))(value))
     study = Study(seed)
     runs, (x, y), truth = study.draw(study.size), study.draw(TEST_POINTS), study.truth
     with warnings.catch_warnings(record=True) as caught:
@@ -107,11 +108,11 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--greedy", action="store_true", help="add GreedyRankOneAlgorithm")
     parser.add_argument("--explain", action="store_true", help="list the wrong fits and the warnings")
-    parser.add_argument("--spread", type=float, default=_calibration.SIZE_SPREAD)
+    parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE")
     options = parser.parse_args()
     seeds, columns = range(options.first_seed, options.first_seed + options.studies), {}
     for method in ["default"] + ["greedy"] * options.greedy:
-        fits = list(run_all(assess, [(seed, method, options.spread) for seed in seeds], options.jobs))
+        fits = list(run_all(assess, [(seed, method, options.set) for seed in seeds], options.jobs))
         columns[method] = summary(fits)
         if options.explain:
             explain(fits)

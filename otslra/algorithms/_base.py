@@ -26,7 +26,7 @@ from otslra.fitting._observations import Observations
 from otslra.model._record import Record, Table
 from otslra.results._result import LowRankResult
 from otslra.training import _checks
-from otslra.training._assembly import assemble, mean_response
+from otslra.training._assembly import assemble, checked_against_runs
 from otslra.training._driver import Driver, Fitted
 from otslra.training._learner import Learner
 from otslra.training._output_sets import ShareOfMonitor, merged, sets_of_outputs
@@ -132,7 +132,7 @@ class LowRankAlgorithm(FitSettings):
             fitted.held_out,
             None if fitted.held_out is None else _errors(y, fitted.held_out, weights / weights.max()),
         )
-        return mean_response(record)
+        return checked_against_runs(record)
 
     def _checked_points(self) -> tuple[IntArray, FloatArray, list[Finding]]:
         """The rows that take part in the fit, their inputs moved onto the support, and why others do not."""

@@ -8,13 +8,31 @@ import numpy as np
 import scipy
 
 from otslra._utils._types import FloatArray
-from otslra.fitting import _tuning
 
 _FREEDOMS = np.array([2.0, 3.0, 4.0, 6.0, 10.0, 30.0])
 _STEPS = 20  # of the fixed point that gives a Student distribution's scale
 _SMALLEST, _LARGEST = 1e-12, 1e12  # standardised errors that still mean something
+
+# Tuned constants. ``examples/benchmarks/calibration.py --set NAME=VALUE`` reports what a change does.
+
 #: The size of a fit's error is itself uncertain. Each draw has its own, whose logarithm has this spread.
 SIZE_SPREAD = 0.4
+#: The folds may lower the variances that leave-one-out gives by this factor at most.
+OWN_SHARE = 0.25
+#: With no folds, those variances are multiplied by this.
+NO_FOLDS = 2.0
+#: In the variances' inflation, no error counts for more than this many widths.
+WILDEST = 8.0
+#: A larger inflation must be needed for the variances to add up to the held-out errors. Otherwise it comes
+#: from one run far in a tail, and would be counted again with the error of extrapolation.
+MODEST = 8.0
+#: Beyond the runs, a model's curvature is wrong by ``EXTRAPOLATION * error ** POWER`` of itself.
+EXTRAPOLATION, POWER = 1.4, 0.17
+#: Below this error a fit may be exact, and that share falls as the error's square.
+EXACT = 1.5e-5
+#: A model that goes on as a line has no curvature. So this share of its slope counts too, in full from about
+#: ``REACH`` of the runs' range beyond them.
+SLOPE, REACH = 0.5, 0.1
 
 
 class Misses(NamedTuple):
@@ -58,7 +76,9 @@ def calibrate(own: Misses, held_out: Misses | None, optimism: float = 1.0) -> Ca
     if held_out is None:
         return floor
     found = _fitted(held_out)
-    return found if found.inflation >= _tuning.OWN_SHARE * floor.inflation else floor
+    found = found if found.inflation >= OWN_SHARE * floor.inflation else floor
+    needed = np.mean(np.square(np.fmin(np.abs(held_out.errors), 1e100))) / max(np.mean(own.variances), 1e-100)
+    return found._replace(inflation=min(found.inflation, float(max(MODEST, needed, 2 * found.width**2))))
 
 
 def _fitted(misses: Misses) -> Calibration:
@@ -73,15 +93,16 @@ def _fitted(misses: Misses) -> Calibration:
     width, freedom = float(np.sqrt(scales[best, 0])), float(_FREEDOMS[best])
     # The variances must add up to the squared errors, and hold for each run. But one wild ratio, from a fold
     # that was sure of a small error and wrong, must not set them all.
-    capped = np.minimum(squares, (_tuning.WILDEST * width) ** 2)
+    capped = np.minimum(squares, (WILDEST * width) ** 2)
     summed = np.average(squares, weights=np.clip(misses.variances, 1e-300, 1e100))
     return Calibration(float(max(capped.mean(), summed)), width, freedom)
 
 
 def doubt_of(error: float) -> float:
-    """How wrong a model's bend may be beyond the runs, as a share of itself, given its relative error.
+    """The factor on the error of extrapolation, given the fit's relative error.
 
     It falls slowly: a fit can be good to four digits and still have the wrong tail. It vanishes only for
     an exact fit.
     """
-    return float(min(_tuning.DOUBT * min(error, 1.0) ** _tuning.DOUBT_POWER, _tuning.AMPLIFICATION * error))
+    error = min(float(error), 1.0)
+    return min(EXTRAPOLATION * error**POWER, (error / EXACT) ** 2)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from otslra._utils._types import FloatArray
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._product import ProductBasis
+from otslra.fitting import _calibration
 from otslra.fitting._calibration import Calibration
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
 from otslra.model._unseen import Unseen
@@ -54,7 +56,7 @@ class GaussianProcess:
     Its covariance is the weighted mean of the candidate models' posterior covariances, times the
     calibration's inflation and the square of ``unit``. Three errors that no prior knows of are added:
 
-    - beyond the runs, ``extrapolation`` times the tensor's second difference across the edge of their box;
+    - beyond the runs, ``extrapolation`` times the tensor's curvature and slope across the edge of their box;
     - beside a jump that the fit has placed, the jump times the chance of being on its other side;
     - the functions that a design of few levels cannot see.
 
@@ -142,9 +144,25 @@ class GaussianProcess:
         variances = [self.variance(self.site(each, tensor)) + self.noise_at(each) for each in blocks]
         return self.unit * np.sqrt(np.concatenate([np.empty(0), *variances]))
 
+    def covering(self, x: FloatArray, residuals: FloatArray) -> GaussianProcess:
+        """The process whose intervals hold most of the fit's own ``residuals``, at its runs ``x``.
+
+        They may not: the tensor only approximates the candidates, whose errors the folds have measured.
+        """
+        expected = self.calibration.quantile(0.95) ** 2 * (self.noise_at(x) - self.lost)
+        lost = float(np.quantile((residuals / self.unit) ** 2 - expected, 0.9)) / 1.96**2
+        if not self.lost < lost < np.inf:
+            return self
+        wider = replace(self, lost=lost)
+        vars(wider)["candidates"] = self.candidates
+        return wider
+
     def half_width(self, x: FloatArray, tensor: Latent, level: float) -> FloatArray:
         """The half-width of a new run's interval. It spans a jump if the point may be on its other side."""
-        half = self.calibration.quantile(level) * self.deviation(x, tensor)
+        lost = self.unit * np.sqrt(self.lost)  # no fold has seen it, so their errors' shape does not apply
+        rest = self.deviation(x, tensor)
+        rest *= np.sqrt(np.maximum(1 - (lost / np.maximum(rest, 1e-300)) ** 2, 0.0))
+        half = np.hypot(self.calibration.quantile(level) * rest, NormalDist().inv_cdf((1 + level) / 2) * lost)
         jumps = self._misplaced(x, tensor, lambda wrong: wrong > (1 - level) / 2)
         return np.maximum(half, jumps + (jumps > 0) * self.unit * np.sqrt(self.noise_at(x)))
 
@@ -161,14 +179,21 @@ class GaussianProcess:
         nearest[..., nominal] = x[..., nominal]
         return nearest
 
+    def excess(self, x: FloatArray) -> FloatArray:
+        """How far each input lies beyond the runs, over their range."""
+        return np.abs(x - self.within(x)) / np.maximum(np.ptp(self.box, axis=0), 1e-100)
+
     def beyond(self, x: FloatArray, z: FloatArray, tensor: Latent) -> FloatArray:
         """The size of the errors of extrapolation and of misplaced jumps, where the terms are ``z``."""
         bends, nearest = np.zeros(x.shape[:-1]), self.within(x)
         outside = (nearest != x).any(axis=-1).reshape(-1, x.shape[-2]).any(axis=0)
         if self.extrapolation and outside.any():
             far, edge = x[..., outside, :], nearest[..., outside, :]
-            both = z[..., outside] - 2 * tensor(edge) + tensor(self.within(2 * edge - far))
-            bends[..., outside] = both * (far != edge).any(axis=-1)
+            at_edge, distance = tensor(edge), self.excess(far).max(axis=-1)
+            move = z[..., outside] - at_edge
+            slope = _calibration.SLOPE * move * distance / (distance + _calibration.REACH)
+            both = np.hypot(move - at_edge + tensor(self.within(2 * edge - far)), slope)
+            bends[..., outside] = both * (distance > 0)
         jumps = self._misplaced(x.reshape(-1, x.shape[-1]), tensor, np.sqrt).reshape(bends.shape)
         return np.hypot(self.extrapolation * bends, jumps) / self.unit
 
@@ -182,8 +207,8 @@ class GaussianProcess:
 
     def sides(self, x: FloatArray) -> FloatArray:
         """Unit rows: past which faces of the runs' box each point lies, with a last column for none."""
-        excess = (x - self.within(x)) / np.maximum(np.ptp(self.box, axis=0), 1e-100)
-        rows = np.column_stack([np.maximum(excess, 0.0), np.maximum(-excess, 0.0), ~excess.any(axis=1)])
+        excess = self.excess(x)
+        rows = np.column_stack([excess * (x > self.box[1]), excess * (x < self.box[0]), ~excess.any(axis=1)])
         return rows / np.hypot.reduce(rows, axis=1, keepdims=True)
 
     def _misplaced(self, x: FloatArray, tensor: Latent, share: Callable[[FloatArray], Any]) -> FloatArray:

@@ -20,6 +20,7 @@ from otslra.training._outputs import measure
 
 DRAWS = 256
 _POINTS = 512
+_GROWTH = 2.0  # the most that the tails beyond the runs are believed to multiply a standard deviation by
 _TRUSTED = 1e-3  # a relative error of extrapolation that is too low to matter
 
 
@@ -55,25 +56,26 @@ class Errors:
     def _sizes(self) -> tuple[Overall, FloatArray]:
         (x, weights), model = self.points, self.posterior.model
         count, mix_std, roots = len(model.components), model.map.mix_std, np.sqrt(weights)
-        values, noise = np.zeros((len(x), count)), np.zeros(count)
+        (values, whole), noise = np.zeros((2, len(x), count)), np.zeros(count)
         parts = np.zeros((DRAWS, 1 + x.shape[1], count))  # within the runs' box, then beyond it by input
         with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
             for c, process, latent in self.posterior.each_process():
                 scale, nearest = model.map.scales[c], process.within(x)
-                # An exact fit is trusted beyond the runs, and any other only as far as they go.
                 z = latent(nearest if process.extrapolation > _TRUSTED else x)
                 values[:, c], own = scale.to_output(z), process.unit * np.sqrt(process.noise_at(x))
                 noise[c] = np.hypot.reduce(roots * model.map.carry_std(c, z, own))
-                excess = np.abs(x - nearest) / np.maximum(np.ptp(process.box, axis=0), 1e-300)
+                excess = process.excess(x)
                 places = np.where(excess.any(axis=1), 1 + excess.argmax(axis=1), 0)
                 drawn = scale.to_output(self.draws.component(x[None], c)[:, 0])
-                unit = np.ptp(values[:, c]) or 1.0
+                whole[:, c], unit = np.fmax(np.fmin(drawn[0], 1e300), -1e300), np.ptp(values[:, c]) or 1.0
                 squares = np.square(np.fmin(np.abs(drawn[1:] - drawn[0]) * roots / unit, 1e100))
                 parts[..., c] = unit * np.sqrt(squares @ (places[:, None] == np.arange(1 + x.shape[1])))
         noise = np.hypot(mix_std(noise), self.posterior.truncation_std)
         total = np.median(mix_std(np.hypot.reduce(parts, axis=1)), axis=0)
         inner, *beyond = mix_std(np.median(parts, axis=0))
-        spread = np.hypot(measure(model.map.mix(values), weights).deviations, inner)
+        # An exact fit is trusted beyond the runs. Any other may be wild there, and is believed only so far.
+        within, everywhere = (measure(model.map.mix(each), weights).deviations for each in (values, whole))
+        spread = np.hypot(np.fmax(np.fmin(everywhere, _GROWTH * within), within), inner)
         return Overall(np.hypot(total, noise), np.array(beyond), np.hypot(spread, noise)), noise
 
     @property

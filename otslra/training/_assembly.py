@@ -54,30 +54,35 @@ def with_map(record: Record, output_map: OutputMap) -> Record:
     return replace(record, model=model, posterior=replace(record.posterior, model=model))
 
 
-def mean_response(record: Record) -> Record:
-    """The record whose metamodel is the mean of repeated runs.
+def checked_against_runs(record: Record) -> Record:
+    """A new fit's record, with what only the user's own rows can show.
 
-    A fit on the log or the square-root scale gives their median, which is lower. It is raised, by a factor or
-    by a constant, until it has the runs' own mean, but never by more than the noise can explain.
+    Its intervals must hold those rows. And a fit on the log or the square-root scale gives the median of
+    repeated runs, which is lower than their mean. It is raised, by a factor or by a constant, until it has
+    the runs' own mean, but never by more than the noise can explain.
     """
-    runs, fitted = record.runs, record.model.map
+    runs, fitted, processes = record.runs, record.model.map, list(record.posterior.processes)
     scales, offsets = list(fitted.scales), fitted.offsets.copy()
-    for i, process, latent in record.posterior.each_process():
-        if (scale := scales[i]).kind not in ("log", "sqrt"):
-            continue
-        rows = np.isfinite(runs.y[:, i])
+    for i, process, latent in () if fitted.is_mixed else record.posterior.each_process():
+        rows, scale = np.isfinite(runs.y[:, i]), scales[i]
+        x, y, weights = process.within(runs.x[rows]), runs.y[rows, i], runs.weights[rows] / runs.weights.max()
         try:
-            z = latent(runs.x[rows])
-        except ValueError:  # rounding has put a run just outside the support
+            z = latent(x)
+        except ValueError:  # rounding has put a run just beside one of the levels
             continue
-        weights, noise = runs.weights[rows] / runs.weights.max(), process.noise * process.unit**2
-        seen = np.average((runs.y[rows, i] - offsets[i] - scale.origin) / scale.unit, weights=weights)
-        median = np.average(scale.link.value(z), weights=weights)
-        if scale.kind == "sqrt":
-            offsets[i] += scale.unit * np.clip(seen - median, 0.0, _SLACK * noise)
-        elif seen > median > 0:
-            factor = np.exp(min(np.log(seen / median), _SLACK * noise / 2))
-            scales[i] = replace(scale, unit=scale.unit * float(factor))
+        if (known := np.isfinite(residuals := fitted.to_latent(i, y) - z)).any():
+            processes[i] = process.covering(x[known], residuals[known])
+        if scale.kind in ("log", "sqrt"):
+            seen = np.average((y - offsets[i] - scale.origin) / scale.unit, weights=weights)
+            median = np.average(scale.link.value(z), weights=weights)
+            noise = _SLACK * process.unit**2 * process.noise_at(x).mean()
+            if scale.kind == "sqrt":
+                offsets[i] += scale.unit * np.clip(seen - median, 0.0, noise)
+            elif seen > median > 0:
+                scales[i] = replace(
+                    scale, unit=scale.unit * float(np.exp(min(np.log(seen / median), noise / 2)))
+                )
+    record = replace(record, posterior=replace(record.posterior, processes=tuple(processes)))
     return with_map(record, replace(fitted, scales=tuple(scales), offsets=offsets))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.bases._product import ProductBasis
-from otslra.fitting import _tuning
+from otslra.fitting import _calibration
 from otslra.fitting._calibration import Misses, calibrate, doubt_of
 from otslra.model._process import GaussianProcess, Prior
 from otslra.tensor._canonical import CanonicalTensor
@@ -37,7 +37,7 @@ class Uncalibrated:
 
 def calibrated(fit: Uncalibrated, held_out: Misses | None) -> GaussianProcess:
     """``held_out`` has the folds' errors, if there were folds."""
-    calibration = calibrate(fit.own, held_out, _tuning.NO_FOLDS)
+    calibration = calibrate(fit.own, held_out, _calibration.NO_FOLDS)
     error = np.sqrt(calibration.inflation * np.mean(fit.own.variances))
     # A fit can be exact at a few levels and know nothing of the next.
     doubt = doubt_of(max(error, (fit.confirmed + 1) ** -_LEVELS_POWER))
