@@ -1,4 +1,4 @@
-"""What each of the default's constants, members and moves earns: change one, and fit the same runs again.
+"""What each of the default's constants, candidates and moves earns: change one, and fit the same runs again.
 
 The constants are those of otslra/fitting/_tuning.py. NAME moves one down and up, and NAME=VALUE sets it.
 An integer moves by 1, a number between 0 and 1 by a factor on its odds, and any other by that factor.
@@ -20,7 +20,7 @@ from problems import numerical_models, suite
 from studies import Study
 
 from otslra.fitting import _tuning
-from otslra.fitting.adaptive import _members, _search
+from otslra.fitting.adaptive import _blend, _fit, _search
 
 TEST_POINTS = 1000
 FIRST_STUDY = 10_000  # far from the seeds that the other benchmarks report on
@@ -28,7 +28,7 @@ FIRST_SAMPLE = 100
 CONSTANTS = {
     name: value for name, value in vars(_tuning).items() if name.isupper() and type(value) in (int, float)
 }
-PARTS = sorted(_members.ALL) + sorted(_search.MOVES)
+PARTS = [*_fit.NAMES, *sorted(_search.MOVES)]
 
 
 def cases(count, hold_out):
@@ -56,11 +56,11 @@ def neighbours(value, factor):
 
 @contextlib.contextmanager
 def changed(name, value):
-    """The default with a constant set, or without a member or a move."""
-    risk, move = _members.Member.risk, _search.Search._move
+    """The default with a constant set, or without a candidate or a move."""
+    risk, move = _blend.Judge.risk, _search.Search._move
 
-    def prohibitive(member, *arguments):  # for a member that is fitted anyway, as the start of others
-        return 1e30 if member.name == name else risk(member, *arguments)
+    def prohibitive(judge, candidate):  # it is fitted anyway, as the start of others
+        return risk(judge, candidate) * (1e30 if candidate.name == name else 1.0)
 
     def barred(search, which, *arguments):
         return which != name and move(search, which, *arguments)
@@ -68,9 +68,8 @@ def changed(name, value):
     with contextlib.ExitStack() as stack:
         if name in CONSTANTS:
             stack.enter_context(mock.patch.object(_tuning, name, value))
-        elif name in _members.ALL:
-            stack.enter_context(mock.patch.object(_members, "ALL", _members.ALL - {name}))
-            stack.enter_context(mock.patch.object(_members.Member, "risk", prohibitive))
+        elif name in _fit.NAMES:
+            stack.enter_context(mock.patch.object(_blend.Judge, "risk", prohibitive))
         elif name in _search.MOVES:
             stack.enter_context(mock.patch.object(_search.Search, "_move", barred))
         yield

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from otslra._utils._types import FloatArray
-from otslra.algorithms._base import LowRankAlgorithm, stored_algorithm
+from otslra.algorithms._base import stored_algorithm
+from otslra.algorithms._extra_data import ExtraData
 from otslra.arguments._messages import listing
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_boolean, as_choice, as_real
@@ -15,7 +16,7 @@ from otslra.training._runs import Runs
 
 
 @stored_algorithm
-class SparseLowRankAlgorithm(LowRankAlgorithm):
+class SparseLowRankAlgorithm(ExtraData):
     r"""A low-rank metamodel that chooses its own bases, sparsity, rank, remainder and output scale.
 
     Parameters

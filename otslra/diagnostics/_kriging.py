@@ -20,7 +20,7 @@ class Kriging:
     def __init__(self, u: FloatArray, y: FloatArray, weights: FloatArray) -> None:
         self._mean = float(np.average(y, weights=weights))
         self._std = float(np.sqrt(np.average((y - self._mean) ** 2, weights=weights)))
-        data = Data(Points(u, u), np.arange(len(u)), (y - self._mean) / self._std, weights)
+        data = Data(Points(u, u), (y - self._mean) / self._std, weights)
         self._process = bent(kriging(data, [0] * u.shape[1]))
 
     def leave_one_out(self) -> tuple[FloatArray, FloatArray]:

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from otslra._utils._types import FloatArray, IntArray, Stop, never
+from otslra._utils._types import BoolArray, FloatArray, IntArray, Stop, never
 from otslra.fitting._points import Frame, Points
 from otslra.tensor._canonical import CanonicalTensor
 
 DEEPEST_LEVEL = 64
+#: The most rows that a kernel is tuned on, and that a posterior is conditioned on.
+DENSE_ROWS = 800
+#: How far a copy of a run is shifted along a coordinate. It balances rounding against curvature.
+STEP = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,48 +30,46 @@ class Space:
     inputs: tuple[int, ...]
     functions: Callable[[Points], FloatArray]  # from points of the group to (functions, points)
     levels: IntArray  # 0 for the constant, then non-decreasing: the degree, for polynomials
-    runs: Points  # of the whole study
     probe_points: Points  # of the inputs' distribution, which need no run
     breaks: tuple[float, ...] | None = None  # where its coordinate is cut; None if it may not be
     frame: Frame | None = None  # if the functions are those of a frame
     support: tuple[float, float] | None = None  # of an input on which they are polynomials
+    _known: WeakKeyDictionary[Points, FloatArray] = field(default_factory=WeakKeyDictionary, init=False)
 
     def at(self, points: Points) -> FloatArray:
-        return self.functions(points.columns(self.inputs))
+        """The functions at points of all the inputs. A search asks for the same ones again and again."""
+        if (values := self._known.get(points)) is None:
+            values = self._known[points] = self.functions(points.columns(self.inputs))
+        return values
 
-    @cached_property
-    def values(self) -> FloatArray:
-        return self.at(self.runs)
-
-    @cached_property
+    @property
     def probes(self) -> FloatArray:
         return self.at(self.probe_points)
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The runs that one fit sees, with standardised outputs.
+    """The rows that one fit sees, with standardised outputs.
 
-    Errors have covariance ``noise * diag(1 / weights)``.
+    A row is a run, or a ``shifted`` copy of the last run before it. The copy lies one ``STEP`` away along one
+    coordinate, and its output follows from the run's gradient. What it observes is the difference quotient of
+    the two. The errors of what the rows observe have covariance ``noise * diag(1 / weights)``.
     """
 
-    runs: Points  # of the whole study
-    rows: IntArray  # which of them are used
+    points: Points
     y: FloatArray
     weights: FloatArray
     stop: Stop = never
     spaces: Sequence[Space] = ()  # for the sparse factors; kernels need none
     mean: float = 0.0  # what was taken from y
     is_fold: bool = False  # whether the fit only serves to measure an error
-    together: IntArray | None = None  # a label for each run: those that share one are left out together
-
-    @cached_property
-    def points(self) -> Points:
-        return self.runs[self.rows]
+    together: IntArray | None = None  # a label for each row: those that share one are left out together
+    shifted: BoolArray | None = None
+    noise: float | None = None  # if the user knows it
 
     @cached_property
     def clusters(self) -> list[IntArray]:
-        """The sets of several runs that share a label."""
+        """The sets of several rows that share a label."""
         if self.together is None:
             return []
         order = np.argsort(self.together, kind="stable")
@@ -74,8 +77,28 @@ class Data:
         return [part for part in parts if len(part) > 1]
 
     @cached_property
+    def runs(self) -> IntArray:
+        """The rows that are not shifted."""
+        return np.arange(len(self.y)) if self.shifted is None else np.flatnonzero(~self.shifted)
+
+    def observed(self, array: FloatArray) -> FloatArray:
+        """From a function's values at the points, along the last axis, to what the rows observe of it."""
+        if self.shifted is None:
+            return array
+        own = np.repeat(array[..., self.runs], np.diff(self.runs, append=len(self.y)), axis=-1)
+        return np.where(self.shifted, (array - own) / STEP, array)
+
+    def at_points(self, array: FloatArray) -> FloatArray:
+        """The transpose of ``observed``: from weights on the rows to weights on the points."""
+        if self.shifted is None:
+            return array
+        result = np.where(self.shifted, array / STEP, 0.0)
+        result[..., self.runs] = array[..., self.runs] - np.add.reduceat(result, self.runs, axis=-1)
+        return result
+
+    @cached_property
     def phi(self) -> FloatArray:
-        return np.concatenate([space.values.take(self.rows, axis=1) for space in self.spaces])
+        return np.concatenate([space.at(self.points) for space in self.spaces])
 
     @cached_property
     def levels(self) -> IntArray:
@@ -101,18 +124,33 @@ class Data:
         return float(-np.log(self.weights).sum())
 
     def whiten(self, array: FloatArray) -> FloatArray:
-        """Scale the last axis so that the errors have equal variance."""
+        """What the rows observe of values along the last axis, scaled so that errors have equal variance."""
+        array = self.observed(array)
         return array if self._root_weights is None else array * self._root_weights
 
+    def weigh(self, residual: FloatArray) -> FloatArray:
+        """Weights on the points, whose sum with any values is their weighted product with the residual."""
+        return self.at_points(self.weights * self.observed(residual))
+
     def at_most(self, size: int) -> Data:
-        """These runs, or a random choice of ``size`` of them if there are more."""
-        return self if len(self.y) <= size else self.take(thinned(len(self.y), size))
+        """These rows, or a random choice of ``size`` of them if there are more. A run keeps its copies."""
+        if len(self.y) <= size:
+            return self
+        if self.shifted is None:
+            return self.take(thinned(len(self.y), size))
+        counts = np.diff(self.runs, append=len(self.y))
+        kept = thinned(len(counts), max(size * len(counts) // len(self.y), 2))
+        return self.take(np.flatnonzero(np.repeat(np.isin(np.arange(len(counts)), kept), counts)))
+
+    @cached_property
+    def dense(self) -> Data:
+        """The rows that dense linear algebra is done on."""
+        return self.at_most(DENSE_ROWS)
 
     def take(self, chosen: IntArray) -> Data:
-        together = None if self.together is None else self.together[chosen]
-        return replace(
-            self, rows=self.rows[chosen], y=self.y[chosen], weights=self.weights[chosen], together=together
-        )
+        together, shifted = (None if each is None else each[chosen] for each in (self.together, self.shifted))
+        points, y, weights = self.points[chosen], self.y[chosen], self.weights[chosen]
+        return replace(self, points=points, y=y, weights=weights, together=together, shifted=shifted)
 
     def with_spaces(self, spaces: Sequence[Space]) -> Data:
         return replace(self, spaces=spaces)

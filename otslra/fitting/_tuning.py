@@ -38,9 +38,12 @@ OCTAVES = 3
 #: Matern kernels from 1/2 to 9/2.
 DECAY = 3.5
 DECAY_SPREAD = 9.0
-#: Tuning ends once a Newton step would gain less than this. Folds go as far: tuned less, they would be less
-#: sure of themselves than the fit that they calibrate.
+#: Tuning ends once a Newton step would gain less than this.
 TUNING_GAIN = 0.4
+#: A fold starts where the fit on all the runs ended, and must go further to forget its held-out runs.
+FOLD_GAIN = 0.1
+#: With this many runs or fewer, the choice of candidates flatters them most. A fold then makes it anew.
+FEW_RUNS = 32
 
 # Warps
 
@@ -64,6 +67,9 @@ FLEXIBLE_SPAN = 0.3
 
 #: The prior variance of a weighted sum of the inputs, in length scales.
 DIRECTION_SPREAD = 0.1
+#: A direction has a weight for each input, and needs this many runs for each. With fewer, some direction fits
+#: any outputs.
+RUNS_PER_WEIGHT = 2.5
 #: The size of an input's bend within a sum, over that of its slope.
 BEND = 0.15
 #: It has fewer parts than the radial kernel, since a sharp one takes many waves.
@@ -116,6 +122,22 @@ POSITIVITY = 3.0
 SLOPE_FLOOR = 0.05
 #: The most that tuning the kernels again for another scale is expected to divide that scale's risk by.
 RETUNING_GAIN = 1.3
+
+# Noise, gradients and cheaper models
+
+#: A shape of the noise is looked for if noise makes up this share of the expected squared error. It is low,
+#: since a kernel takes part of a varying noise for signal.
+NOISY = 0.1
+#: What a scale must gain per run to be kept for a noisy output, whose mean it biases.
+SCALE_OF_NOISE = 0.2
+#: Gradients are dropped if they multiply the risk by this, which chance seldom does.
+GRADIENT_LOSS = 2.0
+#: A cheaper model is used if it multiplies the risk of its relation's kernels by less than this, and if that
+#: risk is within this factor of the whole default's.
+CHEAP_GAIN = 0.9
+CHEAP_LAG = 2.0
+#: The share of its squared leave-one-out error that the fit to a relation's labels adds to the relation's.
+LABEL_SHARE = 0.5
 
 # The finished metamodel
 

@@ -36,7 +36,7 @@ class Catalogue:
     """Builds each basis once for all folds and outputs."""
 
     def __init__(self, runs: Runs, inferred: bool = False) -> None:
-        self.runs, self._inferred = runs, inferred
+        self.runs, self.inferred = runs, inferred
         self.basis = runs.polynomials(_highest_degree(*runs.x.shape)) if runs.basis is None else runs.basis
         self.free = runs.basis is None and not runs.shared_basis
         self.marginals = marginals(runs.distribution)
@@ -58,7 +58,7 @@ class Catalogue:
         self.bounded = Menu(self, tails) if tails else self.polynomials
 
     def __reduce__(self) -> tuple[type[Catalogue], tuple[Runs, bool]]:
-        return Catalogue, (self.runs, self._inferred)  # rebuilding costs less than sending the values
+        return Catalogue, (self.runs, self.inferred)  # rebuilding costs less than sending the values
 
     def points_at(self, x: FloatArray, inputs: tuple[int, ...] | None = None) -> Points:
         coordinates = self.coordinates if inputs is None else [self.coordinates[k] for k in inputs]
@@ -71,7 +71,7 @@ class Catalogue:
         x, weights = probes(self.runs.distribution, _PROBES, tails)
         rows, masses, size = [x], [weights], len(self.runs.x)
         for k, (marginal, own) in enumerate(zip(self.marginals, self.coordinates, strict=True)):
-            if self._inferred and marginal.isContinuous() and isinstance(own, Coordinate):
+            if self.inferred and marginal.isContinuous() and isinstance(own, Coordinate):
                 u, (gaps, chances) = own(self.runs.x[:, k]), np.transpose(_BEYOND)
                 for row, side in ((u.argmin(), -1), (u.argmax(), 1)):
                     rows.append(np.tile(self.runs.x[row], (len(gaps), 1)))
@@ -134,7 +134,6 @@ class Catalogue:
             frame.inputs,
             lambda points: frame.values(points.x),
             levels.astype(np.int64),
-            self.points,
             self.probes,
             breaks if cuttable else None,
             frame,
@@ -154,7 +153,9 @@ class Menu:
         if not self._tails:
             return [catalogue.space(k, basis) for k, basis in enumerate(catalogue.basis._bases)]
         return [
-            bounded_space(space, catalogue.probe_weights) if k in self._tails else space
+            bounded_space(space, catalogue.points.u[:, k], catalogue.probe_weights)
+            if k in self._tails
+            else space
             for k, space in enumerate(catalogue.polynomials.spaces)
         ]
 
@@ -176,7 +177,12 @@ class Menu:
         """Functions with these breaks, or None if a piece cannot hold polynomials."""
         catalogue = self._catalogue
         if group in self._tails:
-            return bounded_space(catalogue.polynomials.spaces[group], catalogue.probe_weights, breaks)
+            return bounded_space(
+                catalogue.polynomials.spaces[group],
+                catalogue.points.u[:, group],
+                catalogue.probe_weights,
+                breaks,
+            )
         whole, coordinate = catalogue.basis._bases[group], catalogue.coordinates[group]
         assert isinstance(whole, PolynomialBasis) and isinstance(coordinate, Coordinate)
         try:

@@ -3,46 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from otslra._utils._types import FloatArray, IntArray, Stop
-from otslra.bases._product import ProductBasis
+from otslra.arguments._finding import Finding
 from otslra.fitting._calibration import Misses
-from otslra.fitting._data import Data
 from otslra.fitting._folds import relative_error
 from otslra.fitting._observations import Observations
-from otslra.fitting._points import Points
-from otslra.fitting.adaptive._blend import Blend, Judge
-from otslra.fitting.adaptive._candidate import DENSE_RUNS
-from otslra.fitting.adaptive._finish import finish, restored
-from otslra.fitting.adaptive._fit import Fit, Options, Outcome, Plan
 from otslra.fitting.adaptive._sparse_candidate import SparseCandidate
 from otslra.model._component import Component
-from otslra.model._process import Prior, box_of
-from otslra.tensor._canonical import CanonicalTensor
 from otslra.tensor._scale import Scale
 from otslra.training._catalogue import Catalogue
+from otslra.training._cheap_models import Help, helped
 from otslra.training._error_model import Uncalibrated, calibrated
-from otslra.training._expression import expressed, on_one_basis
+from otslra.training._expression import on_one_basis
+from otslra.training._extra_fits import Recipe, explored
+from otslra.training._fitter import Fitter
 from otslra.training._learner import Learnt
+from otslra.training._rows import each_row
 from otslra.training._runs import Runs
+
+_NO_MISSES = Misses(np.empty(0), np.empty(0))
+
+
+class Guide(NamedTuple):
+    recipe: Recipe
+    help: Help | None  # of the cheap models, if they are used
 
 
 @dataclass(frozen=True)
 class Full:
     """The fit on all the runs."""
 
-    basis: ProductBasis
-    scale: Scale
-    tensor: CanonicalTensor
-    sequence: list[CanonicalTensor]  # the sparse models of each rank
-    reason: str
-    plan: Plan
-    history: list[float]  # estimated errors along that sequence, for when the folds leave it out
+    component: Component  # with no posterior yet
     error: Uncalibrated
+    guide: Guide
+    warnings: tuple[Finding, ...]
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,7 @@ class SparseLearner:
     def __init__(
         self, runs: Runs, use_remainder: bool, scale: Scale | None, inferred: bool, level: float | None = None
     ) -> None:
-        self._runs, self._use_remainder, self._scale, self._level = runs, use_remainder, scale, level
-        self._catalogue = Catalogue(runs, inferred)
+        self._fitter = Fitter(Catalogue(runs, inferred), use_remainder, scale, level)
         self.in_user_units = level is not None or (scale is not None and not scale.is_identity)
 
     def fit(
@@ -75,95 +74,74 @@ class SparseLearner:
         training: IntArray,
         held_out: IntArray,
         stop: Stop,
-        guide: Plan | None = None,
+        guide: Guide | None = None,
     ) -> Any:
-        catalogue, seen = self._catalogue, observations.take(training)
-        if len(held_out) and np.ptp(seen.y) <= 1e-14 * np.abs(seen.y).max():
-            flat = np.full(len(held_out), seen.y[0])
-            return Fold({0: flat}, flat, Misses(np.empty(0), np.empty(0)))
-        weights = seen.weights / seen.weights.mean()
-        data = Data(
-            catalogue.points, training, seen.y, weights, stop, is_fold=guide is not None, together=seen.groups
-        )
-        options = Options(
-            polynomials=catalogue.polynomials,
-            bounded=catalogue.bounded,
-            levels=[each.levels for each in catalogue.coordinates],
-            confirmed=catalogue.confirmed,
-            maximum_rank=self._runs.maximum_rank,
-            use_kernels=self._use_remainder,
-            confined=self._runs.basis is not None,
-            scale=self._scale,
-            level=self._level,
-        )
-        judge = Judge(catalogue.probes, catalogue.probe_weights)
         with np.errstate(all="ignore"):  # a trial that overflows loses by its evidence or its risk
-            fit = Fit(data, options, judge)
             if guide is None:
-                return self._full(fit.explore(), judge)
-            return _fold(fit.follow(guide), catalogue.points[held_out], observations.y[held_out])
+                return self._full(observations.take(training), stop)
+            return self._fold(observations, training, held_out, stop, guide)
 
-    def _full(self, outcome: Outcome, judge: Judge) -> Full:
-        (blend, sparse, exact), runs = outcome, self._runs
-        frames = [space.frame for space in sparse.data.spaces if space.frame]
-        alone = len(blend.members) == 1 and blend.members[0][1] is sparse
-        own = len(frames) == len(sparse.data.spaces) and alone
-        own = own and (not self._use_remainder or (exact and sparse.holds_at(self._catalogue.outside)))
-        finished = finish(blend, judge, frames if own or runs.basis is not None else self._catalogue.splines)
-        bases, groups = [frame.label for frame in finished.frames], self._catalogue.basis._groups
-        path = sparse.written_path(finished.frames) if sparse.latent.position == blend.latent.position else []
-        path = [restored(each, sparse.latent) for each in path if each.rank]
-        basis, (tensor, *sequence) = expressed(bases, groups, [finished.tensor, *path], runs.basis is None)
-        part = sparse.data.at_most(DENSE_RUNS)
-        error = Uncalibrated(
-            basis=ProductBasis(bases, groups),
-            x=part.points.x,
-            weights=part.weights,
-            box=box_of(runs.x),
-            priors=tuple(Prior(weight, each.covariance, each.noise) for weight, each in finished.members),
-            own=blend.misses,
-            unit=blend.latent.spread,
-            lost=finished.lost,
-            found_breaks=runs.basis is None,
-            confirmed=np.inf if exact else float(self._catalogue.confirmed.min()),
-        )
-        history = [] if any(each is sparse for _, each in blend.members) or not path else sparse.own_errors()
-        return Full(
-            basis, blend.latent.scale, tensor, sequence, sparse.path.reason, Plan.of(blend), history, error
-        )
+    def _full(self, observations: Observations, stop: Stop) -> Full:
+        found = explored(self._fitter, observations, stop)
+        better, notes = None, found.notes
+        if observations.cheap and not found.outcome.exact:
+            better, said = helped(self._fitter, observations, found.outcome, stop)
+            notes += said
+        component, error = better[:2] if better else self._fitter.finished(found.outcome, found.noise)
+        return Full(component, error, Guide(found.recipe, better and better.help), found.warnings, notes)
 
-    def guide(self, full: Full) -> Plan:
-        return full.plan
+    def _fold(
+        self, observations: Observations, training: IntArray, held_out: IntArray, stop: Stop, guide: Guide
+    ) -> Fold:
+        fitter, seen = self._fitter, observations.y[training]
+        if np.ptp(seen) <= 1e-14 * np.abs(seen).max():
+            flat = np.full(len(held_out), seen[0])
+            return Fold({0: flat}, flat, _NO_MISSES)
+        blend, points = (
+            guide.recipe.follow(fitter, observations, training, stop),
+            fitter.catalogue.points[held_out],
+        )
+        if guide.help:
+            relation = guide.help.relation(fitter, observations, training, stop)
+            return Fold(
+                {}, guide.help.mixed(relation, blend, points, guide.help.unseen[:, held_out]), _NO_MISSES
+            )
+        z, variances, unseen = blend.mean(points), blend.variance(points), observations.take(held_out)
+        if guide.recipe.unseen is not None:
+            variances += blend.noise * (guide.recipe.unseen[held_out] - 1)
+        run, y, _ = each_row(unseen)
+        sparse = [each for _, each in blend.members if isinstance(each, SparseCandidate)]
+        misses = Misses(blend.latent.standardised(y) - z[run], variances[run])
+        return Fold(sparse[0].along_path(points) if sparse else {}, blend.latent.outputs(z), misses)
+
+    def guide(self, full: Full) -> Guide:
+        return full.guide
 
     def combine(
         self, observations: Observations, full: Full, folds: Sequence[tuple[IntArray, Fold]]
     ) -> Learnt:
-        held_out, history, misses = None, [], None
+        component, held_out, misses = full.component, None, _NO_MISSES
         if folds:
             order = np.argsort(np.concatenate([rows for rows, _ in folds]))
             held_out = np.concatenate([fold.predictions for _, fold in folds])[order]
-            history = full.history or [
-                relative_error(
-                    observations.y,
-                    np.concatenate([fold.at_rank(each.rank) for _, fold in folds])[order],
-                    self._runs.weights,
-                )
-                for each in full.sequence
-            ]
             misses = Misses.joined([fold.misses for _, fold in folds])
-        posterior = calibrated(full.error, misses if misses and len(misses.errors) else None)
-        path = tuple(full.sequence), np.array(history), full.reason
-        return Learnt(Component(full.basis, full.tensor, *path, full.scale, posterior), held_out)
+            if full.guide.help:
+                misses = _on_scale(observations.y, held_out, component.scale, full.error)
+            if not len(component.error_history):
+                ranks = (each.rank for each in component.sequence)
+                paths = (np.concatenate([fold.at_rank(rank) for _, fold in folds])[order] for rank in ranks)
+                history = [relative_error(observations.y, each, observations.weights) for each in paths]
+                component = replace(component, error_history=np.array(history))
+        process = calibrated(full.error, misses if len(misses.errors) else None)
+        return Learnt(replace(component, posterior=process), held_out, full.warnings, full.notes)
 
     def aligned(self, components: Sequence[Component]) -> list[Component]:
-        return on_one_basis(components, self._catalogue)
+        return on_one_basis(components, self._fitter.catalogue)
 
 
-def _fold(blend: Blend, points: Points, y: FloatArray) -> Fold:
-    z, latent = blend.mean(points), blend.latent
-    # An output beyond the bound of this fold's scale has no value on it: its miss is that of the bound's run.
-    observed = (latent.scale.to_latent(y) - latent.centre) / latent.spread
-    observed = np.where(np.isfinite(observed), observed, np.where(z < 0, latent.y.min(), latent.y.max()))
-    sparse = [each for _, each in blend.members if isinstance(each, SparseCandidate)]
-    path = sparse[0].along_path(points) if sparse else {}
-    return Fold(path, latent.outputs(z), Misses(observed - z, blend.variance(points)))
+def _on_scale(y: FloatArray, predictions: FloatArray, scale: Scale, error: Uncalibrated) -> Misses:
+    """The folds' misses, for an error model that the folds have not fitted again."""
+    slopes = np.abs(scale.slope(scale.to_latent(y)))
+    exact, first_order = scale.to_latent(y) - scale.to_latent(predictions), (y - predictions) / slopes
+    errors = np.nan_to_num(np.where(np.isfinite(exact), exact, first_order)) / error.unit
+    return Misses(errors, np.resize(error.own.variances, len(errors)))

@@ -20,10 +20,10 @@ def make_data():
         codes = [rng.integers(levels, size=size)] if levels else []
         runs = Points(np.column_stack([*x, *codes]), np.column_stack([*np.sqrt(3) * x, *codes]))
         spaces = [
-            Space((k,), lambda points: legendre(points.x[:, 0], degree), np.arange(degree + 1), runs, runs)
+            Space((k,), lambda points: legendre(points.x[:, 0], degree), np.arange(degree + 1), runs)
             for k in range(3)
         ]
         y = np.sin(x[0] + x[1] * x[2])
-        return Data(runs, np.arange(size), y, rng.uniform(0.5, 1.5, size), spaces=spaces)
+        return Data(runs, y, rng.uniform(0.5, 1.5, size), spaces=spaces)
 
     return make

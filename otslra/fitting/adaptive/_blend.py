@@ -11,11 +11,14 @@ import numpy as np
 from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
 from otslra.fitting._calibration import Misses
+from otslra.fitting._data import Data
+from otslra.fitting._observations import row_keys
 from otslra.fitting._points import Points
-from otslra.fitting.adaptive._candidate import DENSE_RUNS, Candidate
+from otslra.fitting.adaptive._candidate import Candidate
 from otslra.fitting.adaptive._kernel_candidate import KernelCandidate
 from otslra.fitting.adaptive._scales import Latent
 
+_AFFORDABLE_ROWS = 2500
 _SHUFFLES = 8
 _LIKELY = 1e-4  # the weight of a probe at which an output must keep its sign
 
@@ -39,7 +42,7 @@ class Judge:
 
     def risk(self, candidate: Candidate) -> float:
         if candidate not in self._risks:
-            latent, sample = candidate.latent, candidate.mean(self.probes[self.weights > _LIKELY])
+            latent, sample = candidate.latent, candidate.sketch(self.probes[self.weights > _LIKELY])
             risk = max(self._expected(candidate), _tuning.FLOOR * self._seen(candidate))
             risk *= _handicap(latent, np.append(_left_out(candidate), sample))
             self._risks[candidate] = float(np.clip(np.nan_to_num(risk, nan=1e300), 1e-300, 1e300))
@@ -61,23 +64,21 @@ class Judge:
 
         A candidate can be sure of itself and wild between the runs, as when most outputs are 0.
         """
-        latent, weights = candidate.latent, candidate.data.at_most(DENSE_RUNS).weights
-        growth = np.var(latent.outputs(candidate.mean(self._corners))) / np.var(latent.outputs(latent.y))
+        latent, part = candidate.latent, candidate.data.dense
+        weights = part.weights[part.runs]
+        growth = np.var(latent.outputs(candidate.sketch(self._corners))) / np.var(latent.outputs(latent.y))
         return float(
             latent.gain * np.average(candidate.misses.errors**2, weights=weights) * np.fmax(growth, 1.0)
         )
 
     def guess(self, candidate: KernelCandidate, latent: Latent) -> float:
         """The risk of the same kernel on another scale, before it is tuned again."""
-        process, known, y = (
-            candidate.process,
-            candidate.latent,
-            latent.on(candidate.data).at_most(DENSE_RUNS).y,
-        )
-        variance = y @ process.runs.solve(y) / (len(y) * process.variance)
+        process, known, part = candidate.process, candidate.latent, latent.on(candidate.data).dense
+        y = part.observed(part.y)
+        variance = y @ process.runs.solve(y) / (process.y @ process.runs.solve(process.y))
         share = _tuning.EVIDENCE_SHARE
         slopes = (latent.gain / known.gain) ** (1 - share) * (latent.jacobian / known.jacobian) ** share
-        handicap = _handicap(latent, y - process.runs.left_out(y, process.data.clusters)[0])
+        handicap = _handicap(latent, (y - process.runs.left_out(y, process.data.clusters)[0])[part.runs])
         risk = self._expected(candidate) * variance * slopes * handicap
         return float(np.nan_to_num(risk, nan=np.inf))
 
@@ -86,13 +87,16 @@ class Judge:
         best = min(candidates, key=self.risk)
         rivals = [each for each in candidates if each.latent.position == best.latent.position]
         weights = (self.risk(best) / np.array([self.risk(each) for each in rivals])) ** _tuning.SHARPNESS
-        weights[weights < _tuning.SMALLEST_WEIGHT] = 0.0
+        # Each candidate that is kept solves for all the rows again, in every fold.
+        many = best.data.shifted is not None and len(best.data.y) > _AFFORDABLE_ROWS
+        weights[weights < (1.0 if many else _tuning.SMALLEST_WEIGHT)] = 0.0
         return Blend([(float(w / weights.sum()), each) for w, each in zip(weights, rivals, strict=True) if w])
 
 
 def _left_out(candidate: Candidate) -> FloatArray:
     """Each run's prediction from the others."""
-    return candidate.data.at_most(DENSE_RUNS).y - candidate.misses.errors
+    part = candidate.data.dense
+    return part.y[part.runs] - candidate.misses.errors
 
 
 def _handicap(latent: Latent, predicted: FloatArray) -> float:
@@ -114,6 +118,24 @@ class Blend:
         return self.members[0][1].latent
 
     @property
+    def data(self) -> Data:
+        return self.members[0][1].data
+
+    @property
+    def lead(self) -> Candidate:
+        return max(self.members, key=lambda member: member[0])[1]
+
+    @property
+    def noise(self) -> float:
+        return sum(weight * each.noise for weight, each in self.members)
+
+    @property
+    def left_out(self) -> float:
+        """The mean square leave-one-out error, in the output's own units."""
+        part = self.data.dense
+        return float(self.latent.gain * np.average(self.misses.errors**2, weights=part.weights[part.runs]))
+
+    @property
     def misses(self) -> Misses:
         """Those of leave-one-out."""
         return Misses(*sum(weight * np.array(each.misses) for weight, each in self.members))  # type: ignore
@@ -123,6 +145,13 @@ class Blend:
 
     def mean(self, points: Points) -> FloatArray:
         return np.sum([weight * each.mean(points) for weight, each in self.members], axis=0)
+
+    def unseen(self, points: Points) -> FloatArray:
+        """The same, but the point of a run is predicted from the other runs."""
+        part = self.data.dense
+        keys, left_out = row_keys(part.points.x[part.runs]).tolist(), part.y[part.runs] - self.misses.errors
+        known, means = dict(zip(keys, left_out, strict=True)), self.mean(points)
+        return np.array([known.get(*each) for each in zip(row_keys(points.x).tolist(), means, strict=True)])
 
     def variance(self, points: Points) -> FloatArray:
         return np.sum([weight * each.variance(points) for weight, each in self.members], axis=0)

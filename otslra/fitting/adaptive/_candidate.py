@@ -14,9 +14,6 @@ from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.kernels._covariance import Covariance
 from otslra.tensor._canonical import CanonicalTensor
 
-#: The most runs that a kernel is tuned on, and that a posterior is conditioned on.
-DENSE_RUNS = 800
-
 
 class Written(NamedTuple):
     """A candidate on the frames of the finished metamodel."""
@@ -32,7 +29,7 @@ class Candidate(ABC):
     name: str
     latent: Latent
     data: Data
-    misses: Misses  # of leave-one-out, at the runs ``data.at_most(DENSE_RUNS)``
+    misses: Misses  # of leave-one-out, at the runs of ``data.dense``
     noise: float  # the variance of what no run can resolve
     evidence: float  # the logarithm of the marginal likelihood, per run
     optimism: float  # the logarithm of how much its own estimates of its squared error flatter it
@@ -44,6 +41,10 @@ class Candidate(ABC):
     @abstractmethod
     def mean(self, points: Points) -> FloatArray:
         """The prediction at each point."""
+
+    def sketch(self, points: Points) -> FloatArray:
+        """A prediction that is cheap, and good enough to judge it by."""
+        return self.mean(points)
 
     @abstractmethod
     def along(self, k: int, points: Points) -> FloatArray:

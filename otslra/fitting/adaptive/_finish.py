@@ -11,13 +11,14 @@ from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
 from otslra.fitting._points import Frame, Points
 from otslra.fitting.adaptive._blend import Blend, Judge
-from otslra.fitting.adaptive._candidate import DENSE_RUNS, Written
+from otslra.fitting.adaptive._candidate import Candidate, Written
 from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.adaptive._tidy import tidied
 from otslra.tensor._canonical import CanonicalTensor, Kind, concatenate
 from otslra.tensor._rounding import rounded
 
 _SLACK = 2.0  # how far the change at some points may exceed what was allowed on average
+_ROUGHLY = 1e-3  # the variance that splines may lose of a model that only shapes the intervals
 _SHARES = (1.0, 0.5)  # of the tolerance, at each try
 
 #: Makes the frame of input k. It gets the covariance to hold, the variance that it may lose, and the jumps.
@@ -31,21 +32,27 @@ class Finished(NamedTuple):
     lost: float  # the variance of the standardised output that compression has lost
 
 
-def finish(blend: Blend, judge: Judge, frames: Sequence[Frame] | FrameMaker) -> Finished:
-    """Write the blend on the given frames, or on new ones that are made for it, and shorten it."""
-    data = blend.members[0][1].data
+def finish(
+    blend: Blend, judge: Judge, frames: Sequence[Frame] | FrameMaker, others: Sequence[Candidate] = ()
+) -> Finished:
+    """Write the blend on the given frames, or on new ones that are made for it, and shorten it.
+
+    New frames also hold the ``others``, roughly.
+    """
+    data = blend.data
     variance = blend.variance(judge.probes)
     square = _resolvable_error(blend, float(judge.weights @ variance))
     tolerance = _tuning.INVISIBLE * square
     if callable(frames):
-        inputs = range(data.runs.u.shape[1])
-        frames = [frames(k, _along(blend, k), tolerance / len(inputs), blend.jumps(k)) for k in inputs]
+        held = [*blend.members, *((tolerance / _ROUGHLY, each) for each in others)]
+        inputs = range(data.points.u.shape[1])
+        frames = [frames(k, _along(held, k), tolerance / len(inputs), blend.jumps(k)) for k in inputs]
     members = [(weight, each.written(frames, tolerance / weight**2)) for weight, each in blend.members]
     tensor = restored(concatenate([each.mean.scaled(weight) for weight, each in members]), blend.latent)
     if data.stop() or not (tensor.waves or np.any(tensor.kinds == Kind.REMAINDER)):
         return Finished(frames, tensor, members, 0.0)
 
-    runs, unit = data.at_most(DENSE_RUNS), blend.latent.spread
+    runs, unit = data.dense, blend.latent.spread
     x = np.vstack([runs.points.x, judge.probes.x])
     values = [frame.values(x[:, frame.inputs]) for frame in frames]
     exact, allowed = tensor(values), _tuning.ROUNDING**2 * square
@@ -67,8 +74,8 @@ def restored(tensor: CanonicalTensor, latent: Latent) -> CanonicalTensor:
     return tidied(tensor.scaled(latent.spread), latent.centre, latent.spread)
 
 
-def _along(blend: Blend, k: int) -> Callable[[Points], FloatArray]:
-    return lambda points: np.sum([weight * each.along(k, points) for weight, each in blend.members], axis=0)
+def _along(members: Sequence[tuple[float, Candidate]], k: int) -> Callable[[Points], FloatArray]:
+    return lambda points: np.sum([weight * each.along(k, points) for weight, each in members], axis=0)
 
 
 def _resolvable_error(blend: Blend, variance: float) -> float:
@@ -76,8 +83,6 @@ def _resolvable_error(blend: Blend, variance: float) -> float:
 
     Noise is no error of the metamodel, and runs beyond those that were left out lower the rest.
     """
-    data, errors = blend.members[0][1].data, blend.misses.errors
-    noise = sum(weight * each.noise for weight, each in blend.members)
-    share = np.clip(1 - noise / variance, _tuning.UNRESOLVED, 1.0)
-    left_out = np.average(errors**2, weights=data.at_most(DENSE_RUNS).weights)
-    return float(share * min(left_out, variance) * (len(errors) / len(data.y)) ** 2)
+    share = np.clip(1 - blend.noise / variance, _tuning.UNRESOLVED, 1.0)
+    square = min(blend.left_out / blend.latent.gain, variance)
+    return float(share * square * (len(blend.data.dense.y) / len(blend.data.y)) ** 2)

@@ -22,7 +22,7 @@ from otslra.fitting import _tuning
 from otslra.fitting._data import Data
 from otslra.fitting.adaptive import _processes
 from otslra.fitting.adaptive._blend import Blend, Judge
-from otslra.fitting.adaptive._candidate import DENSE_RUNS, Candidate
+from otslra.fitting.adaptive._candidate import Candidate
 from otslra.fitting.adaptive._kernel_candidate import ConfinedCandidate, KernelCandidate
 from otslra.fitting.adaptive._scales import Latent, other_latents, scales_for
 from otslra.fitting.adaptive._search import Menu, Route, Search
@@ -59,19 +59,20 @@ class Tuned(NamedTuple):
     """Where the tuning of a kernel ended."""
 
     kernel: Kernel
-    nugget: float
+    nuggets: FloatArray
 
     @classmethod
     def of(cls, process: Process) -> Tuned:
-        return cls(process.kernel, process.nugget)
+        return cls(process.kernel, process.nuggets)
 
     def retuned(self, data: Data) -> Process:
-        return Process(self.kernel, data, self.nugget).tuned()
+        return Process(self.kernel, data, self.nuggets).tuned()
 
 
 class Plan(NamedTuple):
     scale: int  # its position among ``scales_for``; 0 for the identity, or for the one that was imposed
     members: tuple[tuple[float, str, Route | tuple[Tuned, ...]], ...]  # weights, names and where to start
+    anew: bool  # whether a fold must ignore both
 
     @classmethod
     def of(cls, blend: Blend) -> Plan:
@@ -82,13 +83,14 @@ class Plan(NamedTuple):
             elif isinstance(each, KernelCandidate):
                 tuned = _free(each).process, each.directions
                 members.append((weight, each.name, tuple(Tuned.of(process) for process in tuned if process)))
-        return cls(blend.latent.position, tuple(members))
+        return cls(blend.latent.position, tuple(members), has_few_runs(blend))
 
 
 class Outcome(NamedTuple):
     blend: Blend
     sparse: SparseCandidate  # the best one, on the blend's scale if there is one
     exact: bool  # whether that is a polynomial that the runs leave no doubt of
+    risk: float  # of the best candidate
 
 
 class Fit:
@@ -99,12 +101,15 @@ class Fit:
         self._first = Latent.of(options.scale or IDENTITY, data.y, data.weights)
         self._dense = options.use_kernels and any(len(each.levels) > 1 for each in options.polynomials.spaces)
 
-    def explore(self) -> Outcome:
-        """Fit and weigh the candidates. A stop leaves the best of what is done."""
+    def explore(self, like: Latent | None = None) -> Outcome:
+        """Fit and weigh the candidates, on the scale of ``like`` if given. A stop leaves the best so far."""
+        if like:
+            self._first = Latent.of(like.scale, self._raw.y, self._raw.weights, like.position)
+            self._options = self._options._replace(scale=like.scale)
         found: list[Candidate] = []
         for candidate in self._candidates():
             if isinstance(candidate, SparseCandidate) and self._is_exact(candidate):
-                return Outcome(Blend([(1.0, candidate)]), candidate, True)
+                return Outcome(Blend([(1.0, candidate)]), candidate, True, 0.0)
             found.append(candidate)
             if self._raw.stop():
                 break
@@ -113,7 +118,7 @@ class Fit:
             [each for each in found if each not in sparse or self._stands(each)] or found
         )
         sparse = [each for each in sparse if each.latent.position == blend.latent.position] or sparse
-        return Outcome(blend, min(sparse, key=self._judge.risk), False)
+        return Outcome(blend, min(sparse, key=self._judge.risk), False, self._judge.risk(blend.lead))
 
     def _candidates(self) -> Iterator[Candidate]:
         options, first = self._options, self._first
@@ -178,6 +183,8 @@ class Fit:
         return best
 
     def follow(self, plan: Plan) -> Blend:
+        if plan.anew:
+            return self.explore().blend
         scale = scales_for(self._raw.y)[plan.scale] if plan.scale else None
         latent = Latent.of(scale, self._raw.y, self._raw.weights, plan.scale) if scale else self._first
         members: list[tuple[float, Candidate]] = []
@@ -203,7 +210,7 @@ class Fit:
         return self._kriging
 
     def _part(self, latent: Latent) -> Data:
-        return latent.on(self._raw).at_most(DENSE_RUNS)
+        return latent.on(self._raw).dense
 
     def _kernel(
         self, name: str, process: Process, latent: Latent, directions: Process | None = None
@@ -245,6 +252,10 @@ class Fit:
         assert isinstance(candidate, SparseCandidate)
         degrees = candidate.model.degrees(candidate.data)
         return candidate.name != POLYNOMIAL or bool(np.all(degrees <= self._options.confirmed))
+
+
+def has_few_runs(blend: Blend) -> bool:
+    return len(blend.data.y) <= _tuning.FEW_RUNS
 
 
 def _free(candidate: KernelCandidate) -> KernelCandidate:

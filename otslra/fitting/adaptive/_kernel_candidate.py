@@ -11,9 +11,9 @@ from scipy.linalg import blas, lapack
 
 from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
-from otslra.fitting._data import Data
+from otslra.fitting._data import DENSE_ROWS, STEP, Data
 from otslra.fitting._points import Frame, Points
-from otslra.fitting.adaptive._candidate import DENSE_RUNS, Candidate, Written
+from otslra.fitting.adaptive._candidate import Candidate, Written
 from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
 from otslra.fitting.kernels._gaussian import Gaussian
@@ -22,13 +22,15 @@ from otslra.fitting.kernels._process import Process
 from otslra.tensor._canonical import CanonicalTensor, Kind, Waves, concatenate
 
 _BLOCK = 1000  # runs handled at once
-_ANCHORS = 0.25  # the share of the runs beyond ``DENSE_RUNS`` that get a term of their own
+_ANCHORS = 0.25  # the share of the runs beyond ``DENSE_ROWS`` that get a term of their own
 _MOST_ANCHORS = 2000
+_WORTH_MERGING = 4  # rows per run
+_MERGING_LOSS = 30.0  # times the variance that a part may have and still be dropped
 _NEGLIGIBLE = 1e-14  # a variance, relative to a factor's own
 
 
 class KernelCandidate(Candidate):
-    """``process`` is tuned on ``data.at_most(DENSE_RUNS)``, after ``directions`` if it has any."""
+    """``process`` is tuned on ``data.dense``, after ``directions`` if it has any."""
 
     def __init__(
         self, name: str, process: Process, latent: Latent, data: Data, directions: Process | None = None
@@ -48,10 +50,13 @@ class KernelCandidate(Candidate):
 
     @property
     def optimism(self) -> float:  # type: ignore[override]
-        return float(self._complexity[0] * _tuning.KERNEL_FREEDOM)
+        return float(-np.log1p(-min(self._complexity[0], 0.99)) * _tuning.KERNEL_FREEDOM)
 
     def variance(self, points: Points) -> FloatArray:
         return self.process.predict(points)[1]
+
+    def sketch(self, points: Points) -> FloatArray:
+        return self.process.mean(points)
 
     def mean(self, points: Points) -> FloatArray:
         anchors, alpha = self._expansion
@@ -67,7 +72,11 @@ class KernelCandidate(Candidate):
         process, data = self.process, self.data
         if len(data.y) == len(process.alpha):
             return process.data.points, process.alpha
-        count = min(DENSE_RUNS + int(_ANCHORS * (len(data.y) - DENSE_RUNS)), _MOST_ANCHORS)
+        if data.shifted is not None:  # the caller has kept these rows few enough
+            blocks = (data.points[start : start + _BLOCK] for start in range(0, len(data.y), _BLOCK))
+            matrix = np.vstack([process.kernel.between(each, data.points) for each in blocks])
+            return data.points, data.at_points(process.conditioned(matrix, data).solve(data.observed(data.y)))
+        count = min(DENSE_ROWS + int(_ANCHORS * (len(data.y) - DENSE_ROWS)), _MOST_ANCHORS)
         anchors = data.at_most(count).points
         matrix = process.kernel.between(anchors, anchors) + 1.0
         upper, order, rank, _ = lapack.dpstrf(matrix, tol=10 * _NEGLIGIBLE * matrix.diagonal().max())
@@ -83,6 +92,24 @@ class KernelCandidate(Candidate):
         system = Gaussian(normal * scales * scales[:, None], process.nugget * scales**2)
         return anchors, blas.dtrsv(upper, scales * system.solve(moments * scales))
 
+    def _shortened(self, tolerance: float) -> tuple[Points, FloatArray]:
+        """The expansion with one shifted copy for each run, along the weighted sum of its copies' shifts.
+
+        That is the same function to first order. It is taken if the change does not show.
+        """
+        (anchors, alpha), runs, shifted = self._expansion, self.data.runs, self.data.shifted
+        if shifted is None or len(alpha) < _WORTH_MERGING * len(runs):
+            return anchors, alpha
+        centres = anchors[runs]
+        shifts = anchors.u - np.repeat(centres.u, np.diff(runs, append=len(alpha)), axis=0)
+        moments = np.add.reduceat(alpha[:, None] * shifts, runs)
+        sizes = np.linalg.norm(moments, axis=1) / STEP + 1e-300
+        u = np.vstack([centres.u, centres.u + moments / sizes[:, None]])
+        merged = Points(np.tile(centres.x, (2, 1)), u)
+        weights = np.append(np.add.reduceat(alpha, runs) - sizes, sizes)
+        change = weights @ (self.process.kernel.between(merged, centres) + 1.0) - self.mean(centres)
+        return (merged, weights) if np.mean(change**2) < _MERGING_LOSS * tolerance else (anchors, alpha)
+
     def along(self, k: int, points: Points) -> FloatArray:
         u, total = points.u[:, 0], np.zeros((len(points),) * 2)
         for part in self.process.kernel.parts():
@@ -94,7 +121,7 @@ class KernelCandidate(Candidate):
         return self.process.variance * total
 
     def written(self, frames: Sequence[Frame], tolerance: float) -> Written:
-        (anchors, alpha), variance = self._expansion, self.process.variance
+        (anchors, alpha), variance = self._shortened(tolerance), self.process.variance
         ones = tuple(frame.coefficients(np.ones((1, len(frame.nodes)))) for frame in frames)
         constant = CanonicalTensor(np.ones(1), ones, np.array([Kind.CONSTANT], np.int64))
         means, features, products, noise = [constant.scaled(alpha.sum())], [constant], [], self.process.noise

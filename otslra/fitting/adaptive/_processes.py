@@ -55,13 +55,18 @@ def anova(data: Data, levels: Sequence[int]) -> Process:
     return _from_best_start(Anova(Warps.gentle(levels)), data)
 
 
+def smooth(data: Data, levels: Sequence[int]) -> Process:
+    """The ANOVA kernel, tuned from a start at which much is noise."""
+    return Process(with_trend(Anova(Warps.linear(levels)), levels), data, 0.1).tuned()
+
+
 def bent(plain: Process) -> Process:
     kernel = main_kernel(plain)
     assert isinstance(kernel, Radial)
     warps, size = Warps.gentle(kernel.warps.levels), len(kernel.warps.owner)
     parameters = np.append(kernel.parameters[warps.owner], plain.kernel.parameters[size:])
     return Process(
-        with_trend(Radial(warps), warps.levels).with_parameters(parameters), plain.data, plain.nugget
+        with_trend(Radial(warps), warps.levels).with_parameters(parameters), plain.data, plain.nuggets
     ).tuned()
 
 
@@ -76,7 +81,7 @@ def warped(process: Process) -> Process | None:
         return None
     parameters = np.append(start, process.kernel.parameters[size:])
     whole = with_trend(type(kernel)(warps), warps.levels).with_parameters(parameters)
-    return Process(whole, data, process.nugget).tuned()
+    return Process(whole, data, process.nuggets).tuned()
 
 
 def directions(known: Process, rival: float) -> Process | None:
@@ -88,12 +93,14 @@ def directions(known: Process, rival: float) -> Process | None:
     data, radial, size = known.data, main_kernel(known), len(known.data.y)
     assert isinstance(radial, Radial)
     levels, u = radial.warps.levels, data.points.u
-    if len(levels) < 2 or not (slopes := _slopes(known)).any():
+    most = min(_MOST_DIRECTIONS, len(levels), int(size / (_tuning.RUNS_PER_WEIGHT * len(levels))))
+    if len(levels) < 2 or not most or not (slopes := _slopes(known)).any():
         return None
     lines = slopes.mean(axis=0), np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)[2][0]
     guesses = [each / spread for each in lines if (spread := np.std(u @ each))]
-    misfit = min((_misfit(u, data.y, each) for each in guesses), default=np.inf)
-    if -0.5 * size * (1 + np.log(misfit + 1e-30)) < rival - _tuning.WORTH_FITTING * size:
+    misfit = min((_misfit(u[data.runs], data.y[data.runs], each) for each in guesses), default=np.inf)
+    hopeless = -0.5 * size * (1 + np.log(misfit + 1e-30)) < rival - _tuning.WORTH_FITTING * size
+    if not guesses or (hopeless and data.shifted is None):
         return None
     relevance = np.mean(slopes**2, axis=0)
     shares = relevance / relevance.sum() + _LEAST_RELEVANCE / len(levels)
@@ -110,11 +117,11 @@ def directions(known: Process, rival: float) -> Process | None:
         whole = with_trend(kernel, levels).with_parameters(
             np.append(kernel.parameters, best.kernel.parameters[-1])
         )
-        trial = Process(whole, data, best.nugget).tuned()
+        trial = Process(whole, data, best.nuggets).tuned()
         best = max(best, trial, key=lambda each: each.merit)
         return best is trial
 
-    for count in range(1, min(_MOST_DIRECTIONS, len(levels))):
+    for count in range(1, most):
         if best.merit < rival - _tuning.WORTH_EXTENDING * size / count or data.stop():
             break
         if not improves(_projection(best).widened(data.points, best.slopes)):
@@ -131,7 +138,7 @@ def _projection(process: Process) -> Projection:
 
 
 def with_waves(
-    found: Process, levels: Sequence[int], like: Kernel | None = None, nugget: float = 0.0
+    found: Process, levels: Sequence[int], like: Kernel | None = None, nuggets: float | FloatArray = 0.0
 ) -> Process:
     """The waves of a tuned projection kernel, plus a kernel for what lies along no direction."""
     data = found.data
@@ -139,8 +146,8 @@ def with_waves(
     kernels = _projection(found).waves(data.points), Radial(Warps.linear(levels)), Trend(levels)
     whole = Sum(kernels, [None, rest, _TREND._replace(mean=found.kernel.parameters[-1:])])
     if like is not None:
-        return Process(whole.with_parameters(like.parameters), data, nugget).tuned(_TRIAL_STEPS)
-    return Process(whole, data, 0.1 * found.nugget).tuned(_TRIAL_STEPS)
+        return Process(whole.with_parameters(like.parameters), data, nuggets).tuned(_TRIAL_STEPS)
+    return Process(whole, data, 0.1 * found.nuggets).tuned(_TRIAL_STEPS)
 
 
 def _slopes(process: Process) -> FloatArray:

@@ -41,7 +41,13 @@ class Latent:
         return cls(position, scale, centre, spread, (z - centre) / spread, gain, jacobian)
 
     def on(self, data: Data) -> Data:
-        return replace(data, y=self.y, mean=self.centre / self.spread)
+        noise = None if data.noise is None else data.noise / self.gain
+        return replace(data, y=self.y, mean=self.centre / self.spread, noise=noise)
+
+    def standardised(self, outputs: FloatArray) -> FloatArray:
+        """An output beyond a bound of the scale has no value on it, and gets that of the nearest run."""
+        y, own = (self.scale.to_latent(outputs) - self.centre) / self.spread, self.outputs(self.y)
+        return np.where(np.isfinite(y), y, self.y[np.where(outputs < own.mean(), own.argmin(), own.argmax())])
 
     def outputs(self, y: FloatArray) -> FloatArray:
         return self.scale.to_output(self.centre + self.spread * y)

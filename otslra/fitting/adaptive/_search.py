@@ -190,6 +190,8 @@ class Search:
     def _with_cuts(self) -> Path | None:
         """Look for breaks in the model that predicts best: later terms may only mimic them."""
         old, models = self.path, self.path.models
+        if old.data.shifted is not None:  # a profile is one of values
+            return None
         index = int(np.argmin([left_out_squares(model, old.data).mean() for model in models]))
         model, pieces = cut_spaces(models[index], old.data, self._menu.cut)
         if pieces is old.data:

@@ -27,8 +27,8 @@ def carried(model: SparseModel, old: Data, new: Data) -> SparseModel:
             active = prior.sum(axis=1) + np.abs(theta[:, 1:]).sum(axis=1) > 0
             deepest = before.levels[theta.any(axis=0)].max(initial=0)
             kept = after.levels <= deepest + 2
-            source = np.hstack([before.values.take(old.rows, axis=1), before.probes[:, :_BULK]])
-            target = np.hstack([after.values.take(old.rows, axis=1), after.probes[:, :_BULK]])[kept]
+            source = np.hstack([before.at(old.points), before.probes[:, :_BULK]])
+            target = np.hstack([after.at(old.points), after.probes[:, :_BULK]])[kept]
             moved = np.zeros((len(theta), len(kept)))
             moved[:, kept] = np.linalg.lstsq(target.T, (theta @ source).T, rcond=1e-9)[0].T
             moved[~active, 1:] = 0.0
@@ -55,7 +55,7 @@ def _proposals(model: SparseModel, data: Data, cut: Cutter) -> Data:
     strength = high * np.sum(slopes**2, axis=2) / model.noise
     squares = np.sort(left_out_squares(model, data))
     typical = np.minimum(squares, squares[int(0.97 * len(squares))]).sum()  # a few blow up at the bounds
-    unseen = max(float(3 * typical - residual**2 @ data.weights), 0.0)
+    unseen = max(float(3 * typical - np.sum(data.whiten(residual) ** 2)), 0.0)
     changed = data
     for group, space in enumerate(data.spaces):
         term = strength[:, group].argmax()

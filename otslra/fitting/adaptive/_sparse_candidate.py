@@ -12,7 +12,7 @@ from otslra._utils._types import FloatArray, IntArray
 from otslra.fitting import _tuning
 from otslra.fitting._calibration import Misses
 from otslra.fitting._points import Frame, Points
-from otslra.fitting.adaptive._candidate import DENSE_RUNS, Candidate, Written
+from otslra.fitting.adaptive._candidate import Candidate, Written
 from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.adaptive._search import Search
 from otslra.fitting.kernels._covariance import Covariance
@@ -35,11 +35,13 @@ class SparseCandidate(Candidate):
         self.model = model.settled() if model.exact and model.solves(self.data) else model
         self.evidence = merit(model, self.data) / len(self.data.y)
         self.optimism = _tuning.SPARSE_FREEDOM * model.freedom / len(self.data.y)
-        part = self.data.at_most(DENSE_RUNS)
+        part = self.data.dense
         outputs, design = self.model.linearised(part)
-        runs = Gaussian(design.T @ design, model.noise / part.weights)
-        self.misses, self.noise = Misses(*runs.left_out(outputs, part.clusters)), model.noise + runs.jitter
-        self._ridge = Ridge(part.whiten(design), model.noise)
+        outputs, design, roots = part.whiten(outputs), part.whiten(design), np.sqrt(part.weights[part.runs])
+        runs = Gaussian(design.T @ design, np.full(len(outputs), model.noise))
+        errors, variances = (each[part.runs] for each in runs.left_out(outputs, part.clusters))
+        self.misses, self.noise = Misses(errors / roots, variances / roots**2), model.noise + runs.jitter
+        self._ridge = Ridge(design, model.noise)
 
     def _stacked(self, points: Points) -> FloatArray:
         spaces = enumerate(self.data.spaces)

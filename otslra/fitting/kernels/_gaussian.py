@@ -59,6 +59,7 @@ class Gaussian:
         alpha, variances = self.solve(y), 1 / self.inverse.diagonal()
         errors = alpha * variances
         for rows in clusters:
-            covariance = np.linalg.pinv(self.inverse[np.ix_(rows, rows)], 1e-15, hermitian=True)
+            scales = np.sqrt(np.outer(variances[rows], variances[rows]))
+            covariance = scales * np.linalg.pinv(scales * self.inverse[np.ix_(rows, rows)], 1e-15, True)
             errors[rows], variances[rows] = covariance @ alpha[rows], covariance.diagonal()
         return errors, variances

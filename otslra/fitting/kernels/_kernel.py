@@ -164,7 +164,7 @@ class Trend(Fixed):
 
     def __init__(self, levels: Sequence[int]) -> None:
         self._inputs = np.flatnonzero(np.equal(levels, 0))
-        self._share = 1 / len(levels)
+        self._share = 1 / max(len(self._inputs), 1)
 
     def between(self, a: Points, b: Points) -> FloatArray:
         return self._share * a.u[:, self._inputs] @ b.u[:, self._inputs].T

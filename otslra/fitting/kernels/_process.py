@@ -10,7 +10,7 @@ import numpy as np
 from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
 from otslra.fitting._calibration import Misses
-from otslra.fitting._data import Data
+from otslra.fitting._data import STEP, Data
 from otslra.fitting._points import Points
 from otslra.fitting.kernels._gaussian import Gaussian
 from otslra.fitting.kernels._kernel import Hyperprior, Kernel
@@ -18,8 +18,10 @@ from otslra.fitting.kernels._kernel import Hyperprior, Kernel
 _STEPS = 25
 _LONGEST_STEP = 2.5  # of a parameter, most of which are logarithms
 _SHORTENINGS = 4
-#: The prior of the logarithm of the noise's variance over the kernel's. It goes down to rounding errors.
+#: The prior of the logarithm of a noise's variance over the kernel's. It goes down to rounding errors.
 _NUGGET = Hyperprior.scalar(-7.0, 400.0, -30.0, 8.0)
+_QUOTIENT_ROUNDING = 1e-14 / STEP**2  # the least such variance of a difference quotient
+_TRUST = 20  # a known noise counts as this many replicates of each run
 
 
 class Complexity(NamedTuple):
@@ -31,51 +33,73 @@ class Process:
     """``data.y = sqrt(variance) * (constant + f + sqrt(nugget / weights) * error)``.
 
     The constant and the errors are standard normal, and ``kernel`` is the covariance of f. The variance is
-    the likeliest one. Raises ``FloatingPointError`` if the kernel is not finite.
+    the likeliest one. ``nuggets`` has that of the values, and then that of any gradients. Raises
+    ``FloatingPointError`` if the kernel is not finite.
     """
 
-    def __init__(self, kernel: Kernel, data: Data, nugget: float = float(np.exp(_NUGGET.mean[0]))) -> None:
-        self.kernel, self.data, self.nugget = kernel, data, nugget
+    def __init__(self, kernel: Kernel, data: Data, nuggets: float | FloatArray = 1e-3) -> None:
+        self.kernel, self.data, self.y = kernel, data, data.observed(data.y)
+        self._kinds = np.array(
+            [np.ones(len(self.y))] if data.shifted is None else [~data.shifted, data.shifted]
+        )
+        self.nuggets = np.resize(nuggets, len(self._kinds)).astype(float)
         matrix, self._derivatives = kernel.linearised(data.points)
-        self.runs = Gaussian(matrix, nugget / data.weights, 1.0)
-        self.alpha = self.runs.solve(data.y)
-        self.variance = max(float(self.alpha @ data.y) / len(data.y), 1e-300)
+        self.runs = self.conditioned(matrix, data)
+        self._alpha = self.runs.solve(self.y)
+        #: The mean is the sum of the covariances with the points, times these.
+        self.alpha = data.at_points(self._alpha)
+        # A known noise enters as the scatter of many replicates.
+        self._replicates, known = (0, 1.0) if data.noise is None else (_TRUST * len(self.y), data.noise)
+        self._scatter, self._count = self._replicates * known / self.nugget, len(self.y) + self._replicates
+        self.variance = max(float(self._alpha @ self.y + self._scatter) / self._count, 1e-300)
+        twice = self._count + len(self.y) * np.log(self.variance) + self.runs.log_determinant
         #: The logarithm of the marginal likelihood, less its constant.
-        self.evidence = -0.5 * (len(data.y) * (1 + np.log(self.variance)) + self.runs.log_determinant)
+        self.evidence = -0.5 * (twice + self._replicates * (np.log(self.variance * self.nugget / known) - 1))
+
+    def conditioned(self, matrix: FloatArray, data: Data) -> Gaussian:
+        """What the rows of ``data`` observe, given the kernel's matrix at their points."""
+        if data.shifted is None:
+            return Gaussian(matrix, self.nugget / data.weights, 1.0)
+        noise = self.nuggets[data.shifted.astype(int)] / data.weights
+        noise += data.shifted * _QUOTIENT_ROUNDING * (matrix.diagonal() + 1.0)
+        return Gaussian(data.observed(data.observed(matrix + 1.0).T), noise)
+
+    @property
+    def nugget(self) -> float:
+        return float(self.nuggets[0])
 
     @property
     def noise(self) -> float:
         return self.variance * (self.nugget + self.runs.jitter)
 
-    def on(self, data: Data) -> Process:
-        """The same kernel, conditioned on other runs or outputs."""
-        return Process(self.kernel, data, self.nugget)
+    def mean(self, points: Points) -> FloatArray:
+        return self.alpha @ self.kernel.between(self.data.points, points) + self.alpha.sum()
 
     def predict(self, points: Points) -> tuple[FloatArray, FloatArray]:
         """The mean and the variance of a new run at each point."""
         cross = self.kernel.between(self.data.points, points) + 1.0
-        explained = self.runs.whiten(cross)
+        explained = self.runs.whiten(self.data.observed(cross.T).T)
         left = self.kernel.diagonal(points) + 1.0 - np.einsum("ij,ij->j", explained, explained)
         return self.alpha @ cross, self.variance * np.maximum(left, 0.0) + self.noise
 
     @cached_property
     def misses(self) -> Misses:
-        """The leave-one-out errors, and the variances that the process expects of them."""
-        errors, variances = self.runs.left_out(self.data.y, self.data.clusters)
-        return Misses(errors, self.variance * variances)
+        """Each run's leave-one-out error, and the variance that the process expects of it."""
+        errors, variances = self.runs.left_out(self.y, self.data.clusters)
+        return Misses(errors[self.data.runs], self.variance * variances[self.data.runs])
 
     @property
     def left_out(self) -> float:
         """The mean square leave-one-out error."""
-        return float(np.average(self.misses.errors**2, weights=self.data.weights))
+        return float(np.average(self.misses.errors**2, weights=self.data.weights[self.data.runs]))
 
     @cached_property
     def _prior(self) -> Hyperprior:
-        return Hyperprior.joined(self.kernel.prior, _NUGGET)
+        return Hyperprior.joined(self.kernel.prior, *[_NUGGET] * len(self.nuggets))
 
     @property
     def _parameters(self) -> FloatArray:
-        return np.append(self.kernel.parameters, np.log(self.nugget))
+        return np.append(self.kernel.parameters, np.log(self.nuggets))
 
     def _cost(self, prior: Hyperprior) -> float:
         gaps = self._parameters - prior.mean
@@ -84,9 +108,11 @@ class Process:
     @property
     def slopes(self) -> FloatArray:
         """The derivative of minus twice the evidence in each entry of the kernel's matrix."""
-        slopes = np.multiply.outer(self.alpha / -self.variance, self.alpha)
+        slopes = np.multiply.outer(self._alpha / -self.variance, self._alpha)
         slopes += self.runs.inverse
-        return slopes
+        if self.data.shifted is None:
+            return slopes
+        return np.ascontiguousarray(self.data.at_points(self.data.at_points(slopes).T))
 
     @cached_property
     def _quadratic(self) -> tuple[FloatArray, FloatArray]:
@@ -94,18 +120,23 @@ class Process:
 
         That matrix [Gilmour1995] stands for the Hessian, at the cost of one solve for each parameter.
         """
-        alpha, noise = self.alpha, self.nugget / self.data.weights
-        weights = self.slopes
-        sums, rows = self._derivatives(weights, alpha)
-        sums, rows = np.append(sums, weights.diagonal() @ noise), np.vstack([rows, noise * alpha])
+        alpha, noises = self._alpha, self.nuggets[:, None] * self._kinds / self.data.weights
+        sums, rows = self._derivatives(self.slopes, self.alpha)
+        first = len(sums)  # the nugget of the values
+        sums = np.append(sums, noises @ (self.runs.inverse.diagonal() - alpha**2 / self.variance))
+        rows = np.vstack([self.data.observed(rows), noises * alpha])
         whitened, along = self.runs.whiten(rows.T), rows @ alpha
-        information = whitened.T @ whitened - np.outer(along, along / (len(alpha) * self.variance))
+        information = whitened.T @ whitened
+        sums[first] += self._replicates - self._scatter / self.variance
+        along[first] += self._scatter
+        information[first, first] += self._scatter
+        information -= np.outer(along, along / (self._count * self.variance))
         return sums / 2, information / (2 * self.variance)
 
     def tuned(self, steps: int = _STEPS) -> Process:
         """The process whose parameters have the highest posterior density, by damped Newton steps."""
         process, prior, damping = self, self._prior, 0.0
-        cost = process._cost(prior)
+        cost, least = process._cost(prior), _tuning.FOLD_GAIN if self.data.is_fold else _tuning.TUNING_GAIN
         for _ in range(steps):
             if self.data.stop():
                 break
@@ -119,7 +150,7 @@ class Process:
                 ridge = np.abs(gradient[free]) / _LONGEST_STEP * (1 + damping) + damping
                 step[free] = -np.linalg.solve(hessian + np.diag(ridge), gradient[free])
                 step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
-                if (expected := -0.5 * gradient @ step) < _tuning.TUNING_GAIN:
+                if (expected := -0.5 * gradient @ step) < least:
                     return process
                 trial = process._moved(np.clip(here + step, prior.low, prior.high))
                 gain = cost - trial._cost(prior) if trial else -np.inf
@@ -132,8 +163,9 @@ class Process:
         return process
 
     def _moved(self, parameters: FloatArray) -> Process | None:
+        own, nuggets = np.split(parameters, [len(self.kernel.parameters)])
         try:
-            return Process(self.kernel.with_parameters(parameters[:-1]), self.data, np.exp(parameters[-1]))
+            return Process(self.kernel.with_parameters(own), self.data, np.exp(nuggets))
         except FloatingPointError:
             return None
 

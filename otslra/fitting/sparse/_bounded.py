@@ -17,13 +17,16 @@ _FLOOR = 1e-4  # the weight of each node beside its probability, so that far one
 _NEGLIGIBLE = 1e-13  # an eigenvalue, relative to the first
 
 
-def bounded_space(polynomials: Space, probe_weights: FloatArray, breaks: tuple[float, ...] = ()) -> Space:
+def bounded_space(
+    polynomials: Space, runs: FloatArray, probe_weights: FloatArray, breaks: tuple[float, ...] = ()
+) -> Space:
     """A line, a square, hinges and steps at the ``breaks``, and the eigenfunctions of a Matern kernel.
 
     They have unit variance but are not orthogonal, or each would hold some of the square's growth.
+    ``runs`` has the input's coordinate at the runs.
     """
     probes = polynomials.probe_points.u[:, polynomials.inputs[0]]
-    ranked, runs = np.unique(probes), polynomials.runs.u[:, polynomials.inputs[0]]
+    ranked = np.unique(probes)
     low, high = (
         runs.min() - _tuning.MARGIN_BEYOND * np.ptp(runs),
         runs.max() + _tuning.MARGIN_BEYOND * np.ptp(runs),

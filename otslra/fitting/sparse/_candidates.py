@@ -78,7 +78,7 @@ def _pairs(model: SparseModel, data: Data, residual: FloatArray) -> Iterator[Flo
     low = np.flatnonzero((data.levels > 0) & (data.levels <= depth[data.groups]))
     values, groups = data.phi[low], data.groups[low]
     squares = values**2
-    score = (values * (residual * data.weights)) @ values.T
+    score = (values * data.weigh(residual)) @ values.T
     score /= np.sqrt((squares * data.weights) @ squares.T + 1e-300)
     score[(groups[:, None] >= groups) | ~np.isfinite(score)] = 0.0
     for _ in range(2):

@@ -155,12 +155,15 @@ def converge(model: SparseModel, data: Data, goal: float = -np.inf) -> SparseMod
 
 def _revive(model: SparseModel, data: Data) -> bool:
     """Free the few pruned coefficients that the residual calls for most. Says whether there was one."""
-    residual = (data.y - model(data.phi, data.offsets)) * data.weights
+    residual = data.weigh(data.y - model(data.phi, data.offsets))
     slopes = model.sensitivities(data.phi, data.offsets)
     product, norm = np.empty((2, len(slopes), len(data.phi)))
     for k, (a, b) in enumerate(pairwise(data.offsets)):
         product[:, a:b] = (slopes[:, k] * residual) @ data.phi[a:b].T
-        norm[:, a:b] = (slopes[:, k] ** 2 * data.weights) @ (data.phi[a:b] ** 2).T + 1e-300
+        if data.shifted is None:  # the same, but faster
+            norm[:, a:b] = (slopes[:, k] ** 2 * data.weights) @ (data.phi[a:b] ** 2).T + 1e-300
+        else:
+            norm[:, a:b] = np.sum(data.whiten(slopes[:, k, None] * data.phi[a:b]) ** 2, axis=2) + 1e-300
     score = product**2 / (norm * model.noise)
     theta, prior = model.theta[:, :-1], model.prior[:, :-1]
     depth = np.maximum.reduceat(data.levels * (theta != 0), data.offsets[:-1], axis=1)

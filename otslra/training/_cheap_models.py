@@ -1,0 +1,181 @@
+"""Runs of cheaper models: each gets a metamodel, and the costly runs tell how the costly output follows them.
+
+That relation is no sum of products. So it labels the cheap runs' points and a few more, and the default is
+fitted to those labels and the costly runs together.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from otslra._utils._types import FloatArray, IntArray, Stop
+from otslra.distributions._cubature import probes
+from otslra.fitting import _tuning
+from otslra.fitting._calibration import Misses
+from otslra.fitting._data import Data, thinned
+from otslra.fitting._observations import CheapModel, Observations, row_keys
+from otslra.fitting._points import Points
+from otslra.fitting.adaptive._blend import Blend
+from otslra.fitting.adaptive._fidelities import Relation, error_process
+from otslra.fitting.adaptive._fit import Outcome
+from otslra.model._component import Component
+from otslra.training._error_model import Uncalibrated
+from otslra.training._extra_fits import explored
+from otslra.training._fitter import Fitter
+from otslra.training._rows import value_rows
+
+_FEWEST_RUNS = 5
+_UNPREDICTABLE = 0.8  # a squared relative error
+_MOST_LABELS = 2000
+_FRESH_LABELS = 128  # at points of the distribution, where no model was run
+
+
+class _Metamodel:
+    """That of one cheap model."""
+
+    def __init__(self, fitter: Fitter, model: CheapModel, stop: Stop) -> None:
+        runs, self.model = fitter.catalogue.runs, model
+        own = replace(
+            runs,
+            x=model.runs.x,
+            weights=model.runs.weights,
+            distribution=runs.distribution.getMarginal(list(model.inputs)),
+            basis=None,
+            shared_basis=False,
+            categorical=tuple(i for i, k in enumerate(model.inputs) if k in runs.categorical),
+        )
+        self._fitter = replace(fitter, use_remainder=True, scale=None, level=None).on(own)
+        self._blend = explored(self._fitter, model.runs, stop).outcome.blend
+        self.is_predictable = self._blend.left_out < _UNPREDICTABLE * model.runs.y.var()
+
+    def __call__(self, x: FloatArray, unseen: bool = False) -> FloatArray:
+        """Its standardised output: as it is, and on the scale of its fit.
+
+        With ``unseen``, a point at which the cheap model was run is predicted from its other runs.
+        """
+        blend, y = self._blend, self.model.runs.y
+        z = (blend.unseen if unseen else blend.mean)(
+            self._fitter.catalogue.points_at(x[:, self.model.inputs])
+        )
+        return np.array([(blend.latent.outputs(z) - y.mean()) / y.std(), z])
+
+
+def _values(models: list[_Metamodel], x: FloatArray, unseen: bool = False) -> FloatArray:
+    return np.stack([model(x, unseen) for model in models], axis=2)
+
+
+class Help(NamedTuple):
+    """What a fold needs of the cheap models. Their outputs have shape (2 scales, points, models)."""
+
+    at_runs: FloatArray
+    unseen: FloatArray  # the same if the runs' points had no cheap run, as a new point has none
+    at_probes: FloatArray
+    share: float  # of the relation in the metamodel; the rest is the fit to the costly runs alone
+
+    def relation(self, fitter: Fitter, observations: Observations, rows: IntArray, stop: Stop) -> Relation:
+        data = value_rows(replace(observations.take(rows), replicates=None), fitter.catalogue, stop)
+        return Relation(data, fitter.levels, self.at_runs[:, rows], self.at_probes, fitter.judge)
+
+    def mixed(self, relation: Relation, alone: Blend, points: Points, cheap: FloatArray) -> FloatArray:
+        return self.share * relation(points, cheap) + (1 - self.share) * alone.latent.outputs(
+            alone.mean(points)
+        )
+
+
+class Helped(NamedTuple):
+    component: Component
+    error: Uncalibrated
+    help: Help
+
+
+class _Trial(NamedTuple):
+    risk: float
+    models: list[_Metamodel]
+    help: Help
+    relation: Relation
+
+
+def helped(
+    fitter: Fitter, observations: Observations, outcome: Outcome, stop: Stop
+) -> tuple[Helped | None, tuple[str, ...]]:
+    """The fit with the cheap models that improve on ``outcome``, if any; and a sentence on each one."""
+    points, rows = fitter.catalogue.points, np.arange(len(observations))
+    usable = [each for each in observations.cheap if len(each.runs) >= _FEWEST_RUNS and np.ptp(each.runs.y)]
+    models = [_Metamodel(fitter, each, stop) for each in usable if not stop()]
+
+    def tried(chosen: list[_Metamodel], size: float = 1.0) -> _Trial:
+        at = (
+            _values(chosen, points.x),
+            _values(chosen, points.x, True),
+            _values(chosen, fitter.judge.probes.x),
+        )
+        found = Help(size * at[0], size * at[1], size * at[2], 1.0)
+        relation = found.relation(fitter, observations, rows, stop)
+        inherited = np.mean((relation(points, found.unseen) - relation(points, found.at_runs)) ** 2)
+        return _Trial(relation.risk + float(inherited), chosen, found, relation)
+
+    trials = [tried([each]) for each in models if each.is_predictable]
+    if trials:  # each must beat the same relation with no cheap output, and come near the whole default
+        bar = min(_tuning.CHEAP_GAIN * tried(models[:1], 0.0).risk, _tuning.CHEAP_LAG * outcome.risk)
+        trials = [each for each in trials if each.risk < bar and not stop()]
+    ratios = {each.models[0].model.number: each.risk / outcome.risk for each in trials}
+    if len(trials) > 1:
+        trials.append(tried([each.models[0] for each in trials]))
+    best = min(trials, key=lambda each: each.risk, default=None)
+    used = [each.model.number for each in best.models] if best else []
+    notes = tuple(
+        _note(each.number, ratios.get(each.number), each.number in used) for each in observations.cheap
+    )
+    if best is None:
+        return None, notes
+    share = 1 / (1 + (best.risk / outcome.risk) ** _tuning.SHARPNESS)
+    return _labelled(
+        fitter, observations, best._replace(help=best.help._replace(share=share)), outcome.blend, stop
+    ), notes
+
+
+def _labelled(fitter: Fitter, observations: Observations, trial: _Trial, alone: Blend, stop: Stop) -> Helped:
+    _, models, found, relation = trial
+    x = np.vstack([observations.x, _unlabelled(fitter, models)])
+    wide = fitter.on(replace(fitter.catalogue.runs, x=x, weights=np.ones(len(x))))
+    y = found.mixed(relation, alone, wide.catalogue.points, _values(models, x))
+    if fitter.scale:  # a label may lie beyond its bounds
+        y = np.where(
+            np.isfinite(fitter.scale.to_latent(y)), y, np.clip(y, *np.quantile(observations.y, [0, 1]))
+        )
+    outcome = wide.fit(Data(wide.catalogue.points, y, np.ones(len(y)), stop)).explore()
+    latent, data = outcome.blend.latent, relation.data.dense
+    # With no folds, these leave-one-out errors are all that is known of the error.
+    errors = latent.standardised(data.y) - latent.standardised(relation.predictions)
+    floor = outcome.blend.left_out / latent.gain * _tuning.LABEL_SHARE
+    error = error_process(replace(data, y=errors), fitter.levels, latent, floor, relation.noise / latent.gain)
+    component, uncalibrated = wide.finished(outcome._replace(exact=False), error=error)
+    return Helped(component, replace(uncalibrated, own=Misses(errors, error.misses.variances)), found)
+
+
+def _unlabelled(fitter: Fitter, models: list[_Metamodel]) -> FloatArray:
+    """The cheap runs' points, completed by points of the distribution, and some more of those."""
+    runs, parts = fitter.catalogue.runs, []
+    size = max(_FRESH_LABELS, *(len(each.model.runs) for each in models))
+    fresh = probes(runs.distribution, min(size, _MOST_LABELS), [])[0]
+    for each in models:
+        own = each.model.runs.x[thinned(len(each.model.runs), _MOST_LABELS // len(models))]
+        parts.append(fresh[np.arange(-len(own), 0) % len(fresh)])
+        parts[-1][:, each.model.inputs] = own
+    x = np.vstack([*parts, fresh[:_FRESH_LABELS]])
+    x = x[np.sort(np.unique(row_keys(x), return_index=True)[1])]
+    return x[~np.isin(row_keys(x), row_keys(runs.x))]
+
+
+def _note(number: int, ratio: float | None, used: bool) -> str:
+    """``ratio`` is that of the risks with and without this model."""
+    name = f"Low-fidelity sample {number}"
+    if ratio is None:
+        return f"{name} does not lower the error, and is not used."
+    gain = f"divides the error by about {ratio**-0.5:.2g}" if ratio < _tuning.CHEAP_GAIN else "helps little"
+    return (
+        f"{name} {gain}." if used else f"{name} {gain} alone, but adds nothing to the others and is not used."
+    )
