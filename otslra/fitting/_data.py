@@ -148,7 +148,8 @@ class Data:
         return self.at_most(DENSE_ROWS)
 
     def take(self, chosen: IntArray) -> Data:
-        together, shifted = (None if each is None else each[chosen] for each in (self.together, self.shifted))
+        together = None if self.together is None else self.together[chosen]
+        shifted = None if self.shifted is None else self.shifted[chosen]
         points, y, weights = self.points[chosen], self.y[chosen], self.weights[chosen]
         return replace(self, points=points, y=y, weights=weights, together=together, shifted=shifted)
 

@@ -89,7 +89,8 @@ def explored(fitter: Fitter, observations: Observations, stop: Stop) -> Explored
 def _differentiated(fitter: Fitter, observations: Observations, values: Data, plain: Explored) -> Explored:
     """The fit with the derivatives that agree with the values, if it is no worse for them."""
     assert observations.gradients is not None
-    inputs, warnings = np.flatnonzero(np.isfinite(observations.gradients).any(axis=0)), []
+    inputs = np.flatnonzero(np.isfinite(observations.gradients).any(axis=0))
+    warnings: list[Finding] = []
     while len(inputs):
         data = gradient_rows(values, observations, fitter.catalogue, inputs)
         latent = Latent.of(plain.outcome.blend.latent.scale, data.y, data.weights)

@@ -92,8 +92,8 @@ class Fitter:
             confirmed=np.inf if outcome.exact else float(catalogue.confirmed.min()),
             noise_shape=noise.written(finished.frames) if noise and not error else None,
         )
-        path = tuple(sequence), history, sparse.path.reason
-        return Component(basis, tensor, *path, blend.latent.scale), uncalibrated
+        reason, scale = sparse.path.reason, blend.latent.scale
+        return Component(basis, tensor, tuple(sequence), history, reason, scale), uncalibrated
 
     def _own_frames(self, outcome: Outcome) -> Sequence[Frame] | None:
         """The sparse model's frames, if they are the user's or if it is the whole metamodel."""

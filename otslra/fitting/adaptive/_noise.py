@@ -62,7 +62,7 @@ def varying_noise(data: Data, blend: Blend, first: Latent, levels: Sequence[int]
     ``first`` scale is tried too, and has the benefit of the doubt.
     """
     size, rescaled = len(data.dense.y), blend.latent.position != first.position
-    share = np.mean(blend.noise / data.dense.weights) / np.mean(blend.misses.variances)
+    share = float(np.mean(blend.noise / data.dense.weights) / np.mean(blend.misses.variances))
     if size < _FEWEST_RUNS or not (share > _tuning.NOISY or (data.clusters and blend.noise > 1e-6)):
         return None
     handicap = _tuning.SCALE_OF_NOISE * size * min(share, 1.0) if rescaled else 0.0

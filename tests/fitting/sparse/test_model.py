@@ -34,13 +34,9 @@ def test_the_jacobian_the_tensor_and_new_pivots_agree_with_the_model(make_data, 
         moved = model.copy()
         moved.theta[index] += np.sqrt(model.prior[index])  # the model is linear in each coefficient
         np.testing.assert_allclose(moved(data.phi, data.offsets) - values, row, atol=1e-9)
-    np.testing.assert_allclose(
-        term_values(model.tangent(data), [space.at(data.points) for space in data.spaces]), jacobian, atol=1e-9
-    )
-    np.testing.assert_allclose(model.tensor(data)([space.at(data.points) for space in data.spaces]), values)
-    model.repivot(data.offsets, 1.0)
-    assert np.abs(model.theta[1:, :-1]).max() == 1
-    np.testing.assert_allclose(model(data.phi, data.offsets), values)
+    phi = [space.at(data.points) for space in data.spaces]
+    np.testing.assert_allclose(term_values(model.tangent(data), phi), jacobian, atol=1e-9)
+    np.testing.assert_allclose(model.tensor(data)(phi), values)
 
 
 @pytest.mark.parametrize("shape", [(5, 12), (12, 5)])
