@@ -22,7 +22,7 @@ from otslra.results._result import LowRankResult
 from otslra.results._sobol import LowRankSobolIndices
 from otslra.results._tensor import LowRankTensor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _migrations.install()
 
 __all__ = [
