@@ -27,12 +27,18 @@ WILDEST = 8.0
 #: from one run far in a tail, and would be counted again with the error of extrapolation.
 MODEST = 8.0
 #: Beyond the runs, a model's curvature is wrong by ``EXTRAPOLATION * error ** POWER`` of itself.
-EXTRAPOLATION, POWER = 1.4, 0.17
+EXTRAPOLATION, POWER = 1.2, 0.17
 #: Below this error a fit may be exact, and that share falls as the error's square.
 EXACT = 1.5e-5
 #: A model that goes on as a line has no curvature. So this share of its slope counts too, in full from about
 #: ``REACH`` of the runs' range beyond them.
 SLOPE, REACH = 0.5, 0.1
+#: With the first of these numbers of runs for each input that matters, the error is at least that of a linear
+#: regression, and has Student's ``FEW_FREEDOM``. That floor is gone by the second.
+FEW_RUNS, FEW_FREEDOM = (2.5, 6.0), 4.0
+#: On the output's own scale, the leave-one-out error is taken as at least this share of the folds', which
+#: have fewer runs. That raises a standard deviation by a factor of ``MOST_RAISED`` at most.
+HELD_OUT_SHARE, MOST_RAISED = 0.9, 3.0
 
 
 class Misses(NamedTuple):

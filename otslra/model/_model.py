@@ -53,13 +53,6 @@ class Model:
         blocks = (x[start : start + self._block_size] for start in range(0, len(x), self._block_size))
         return np.concatenate([np.empty(0), *(self._terms(component, each.T.copy()) for each in blocks)])
 
-    # Former names, until their readers have moved.
-    mixing = property(lambda self: self.map.mixing)
-    offsets = property(lambda self: self.map.offsets)
-    shares = property(lambda self: self.map.shares)
-    mix = property(lambda self: self.map.mix)
-    scale = property(lambda self: self.map.scales.__getitem__)
-
     @cached_property
     def evaluators(self) -> list[Evaluate]:
         return [tensor.evaluator(basis._constants) for basis, tensor in self.components]
@@ -180,9 +173,6 @@ class Model:
                 shape = (len(group), len(group), each.getSize())
                 jets.append((each._constant, np.zeros(shape[1:]), np.zeros(shape)))
         return jets
-
-
-Metamodel = Model  # its former name, until its readers have moved
 
 
 def _check_finite(rows: FloatArray, fault: str) -> None:

@@ -151,11 +151,13 @@ class GaussianProcess:
         """
         expected = self.calibration.quantile(0.95) ** 2 * (self.noise_at(x) - self.lost)
         lost = float(np.quantile((residuals / self.unit) ** 2 - expected, 0.9)) / 1.96**2
-        if not self.lost < lost < np.inf:
-            return self
-        wider = replace(self, lost=lost)
-        vars(wider)["candidates"] = self.candidates
-        return wider
+        return self.changed(lost=lost) if self.lost < lost < np.inf else self
+
+    def changed(self, **sizes: Any) -> GaussianProcess:
+        """The same priors and runs, whose factorisation is kept, with other sizes."""
+        other = replace(self, **sizes)
+        vars(other)["candidates"] = self.candidates
+        return other
 
     def half_width(self, x: FloatArray, tensor: Latent, level: float) -> FloatArray:
         """The half-width of a new run's interval. It spans a jump if the point may be on its other side."""
@@ -225,9 +227,6 @@ class GaussianProcess:
                     jumps = np.subtract(*np.split(tensor(sides), 2))
                     sizes[rows] = np.hypot(sizes[rows], jumps * share(wrong))
         return sizes
-
-
-Posterior = GaussianProcess  # its former name, until its readers have moved
 
 
 def box_of(x: FloatArray) -> FloatArray:

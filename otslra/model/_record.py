@@ -11,7 +11,7 @@ import openturns as ot
 from otslra._utils._types import FloatArray, IntArray
 from otslra.arguments._finding import Finding
 from otslra.arguments._tables import Columns
-from otslra.model._component import Component, Path
+from otslra.model._component import Path
 from otslra.model._model import Model
 from otslra.model._posterior import Posterior
 
@@ -70,20 +70,3 @@ class Record:
             errors=None if self.errors is None else self.errors[rows],
             findings=None,
         )
-
-    # Former names, until their readers have moved.
-    x = property(lambda self: self.runs.x)
-    y = property(lambda self: self.runs.y)
-    weights = property(lambda self: self.runs.weights)
-    inputs = property(lambda self: self.runs.columns)
-    user_rows = property(lambda self: self.runs.rows)
-    failed = property(lambda self: self.runs.failed)
-    mixing = property(lambda self: self.model.map.mixing)
-    offsets = property(lambda self: self.model.map.offsets)
-
-    @property
-    def components(self) -> tuple[Component, ...]:
-        rows = zip(
-            self.model.components, self.paths, self.model.map.scales, self.posterior.processes, strict=True
-        )
-        return tuple(Component(b, t, *path, scale, process) for (b, t), path, scale, process in rows)

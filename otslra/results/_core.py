@@ -28,7 +28,7 @@ class ResultCore:
 
     @cached_property
     def _errors(self) -> Errors:
-        return Errors(self._record.posterior, self._record.distribution)
+        return Errors(self._record)
 
     @cached_property
     def _statistics(self) -> Statistics:

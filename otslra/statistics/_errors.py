@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import openturns as ot
 
 from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import FloatArray
 from otslra.bases._tame import has_tail
-from otslra.distributions._cubature import probes
 from otslra.distributions._quadrature import Rule
 from otslra.distributions._structure import marginals
+from otslra.fitting import _calibration
 from otslra.model._draws import Draws
-from otslra.model._posterior import Posterior
+from otslra.model._record import Record
+from otslra.statistics._error_points import error_points, past_the_runs
 from otslra.training._outputs import measure
 
 DRAWS = 256
-_POINTS = 512
 _GROWTH = 2.0  # the most that the tails beyond the runs are believed to multiply a standard deviation by
+_LIKELY = 0.9  # the quantile of the draws up to which the cross-validation error raises the estimate
 _TRUSTED = 1e-3  # a relative error of extrapolation that is too low to matter
 
 
@@ -35,8 +36,8 @@ class Overall(NamedTuple):
 class Errors:
     """Each figure is the median over the draws. Their mean would be that of a few that are wild in a tail."""
 
-    def __init__(self, posterior: Posterior, distribution: ot.Distribution) -> None:
-        self.posterior, self._distribution = posterior, distribution
+    def __init__(self, record: Record) -> None:
+        self.posterior, self._record = record.posterior, record
 
     @property
     def available(self) -> bool:
@@ -49,8 +50,14 @@ class Errors:
 
     @cached_property
     def points(self) -> Rule:
-        tails = [k for k, marginal in enumerate(marginals(self._distribution)) if has_tail(marginal)]
-        return probes(self._distribution, _POINTS, tails)
+        record = self._record
+        rule = error_points(record.model, record.distribution)
+        if record.inferred:
+            wider = past_the_runs(rule, record.runs.x, record.distribution)
+            with contextlib.suppress(ValueError):  # a basis that the user chose may have no value there
+                record.model(wider[0][len(rule[0]) :])
+                return wider
+        return rule
 
     @cached_property
     def _sizes(self) -> tuple[Overall, FloatArray]:
@@ -70,13 +77,16 @@ class Errors:
                 whole[:, c], unit = np.fmax(np.fmin(drawn[0], 1e300), -1e300), np.ptp(values[:, c]) or 1.0
                 squares = np.square(np.fmin(np.abs(drawn[1:] - drawn[0]) * roots / unit, 1e100))
                 parts[..., c] = unit * np.sqrt(squares @ (places[:, None] == np.arange(1 + x.shape[1])))
+        parts *= np.exp(_calibration.SIZE_SPREAD**2 / 2)  # from the median of the draws' sizes to their mean
         noise = np.hypot(mix_std(noise), self.posterior.truncation_std)
-        total = np.median(mix_std(np.hypot.reduce(parts, axis=1)), axis=0)
+        totals = np.hypot(mix_std(np.hypot.reduce(parts, axis=1)), noise)
+        # The folds may show that one of the larger draws is the right one.
+        total = np.clip(_held_out_errors(self._record), *np.quantile(totals, [0.5, _LIKELY], axis=0))
         inner, *beyond = mix_std(np.median(parts, axis=0))
         # An exact fit is trusted beyond the runs. Any other may be wild there, and is believed only so far.
         within, everywhere = (measure(model.map.mix(each), weights).deviations for each in (values, whole))
         spread = np.hypot(np.fmax(np.fmin(everywhere, _GROWTH * within), within), inner)
-        return Overall(np.hypot(total, noise), np.array(beyond), np.hypot(spread, noise)), noise
+        return Overall(total, np.array(beyond), np.hypot(spread, noise)), noise
 
     @property
     def overall(self) -> Overall:
@@ -100,3 +110,16 @@ class Errors:
     def _over_spread(self, sizes: FloatArray) -> FloatArray:
         spread = self.overall.spread
         return np.nan_to_num(sizes / np.where(spread > 0, spread, 1.0), nan=np.inf, posinf=np.inf)
+
+
+def _held_out_errors(record: Record) -> FloatArray:
+    """Their root mean square, but for the last two runs of each tail, which a fold must extrapolate to."""
+    runs, ordered = record.runs, np.sort(record.runs.x, axis=0)
+    tails = [k for k, marginal in enumerate(marginals(record.distribution)) if has_tail(marginal)]
+    rows = np.ones(len(ordered), dtype=bool)
+    if len(ordered) > 8 * len(tails) > 0:
+        rows = ((ordered[2] <= runs.x) & (runs.x <= ordered[-3]))[:, tails].all(axis=1)
+    if record.held_out is None:
+        return np.zeros(len(record.output_names))
+    roots = np.sqrt(runs.weights[rows] / runs.weights[rows].sum())[:, None]
+    return np.hypot.reduce(roots * np.nan_to_num(runs.y[rows] - record.held_out[rows]), axis=0)

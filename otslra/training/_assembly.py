@@ -9,10 +9,15 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._types import FloatArray
+from otslra.bases._tame import has_tail
+from otslra.distributions._structure import marginals
+from otslra.fitting import _calibration
 from otslra.model._component import Component, Path
+from otslra.model._few_runs import with_floor
 from otslra.model._map import OutputMap
 from otslra.model._model import Model
 from otslra.model._posterior import Posterior
+from otslra.model._process import GaussianProcess
 from otslra.model._record import Record, Table
 from otslra.training._outputs import measure
 
@@ -57,7 +62,8 @@ def with_map(record: Record, output_map: OutputMap) -> Record:
 def checked_against_runs(record: Record) -> Record:
     """A new fit's record, with what only the user's own rows can show.
 
-    Its intervals must hold those rows. And a fit on the log or the square-root scale gives the median of
+    Its intervals must hold those rows, and be wide if they are few.
+    And a fit on the log or the square-root scale gives the median of
     repeated runs, which is lower than their mean. It is raised, by a factor or by a constant, until it has
     the runs' own mean, but never by more than the noise can explain.
     """
@@ -71,7 +77,8 @@ def checked_against_runs(record: Record) -> Record:
         except ValueError:  # rounding has put a run just beside one of the levels
             continue
         if (known := np.isfinite(residuals := fitted.to_latent(i, y) - z)).any():
-            processes[i] = process.covering(x[known], residuals[known])
+            floored = with_floor(process, latent, x[known], (z + residuals)[known])
+            processes[i] = _up_to_folds(record, i, floored.covering(x[known], residuals[known]))
         if scale.kind in ("log", "sqrt"):
             seen = np.average((y - offsets[i] - scale.origin) / scale.unit, weights=weights)
             median = np.average(scale.link.value(z), weights=weights)
@@ -84,6 +91,26 @@ def checked_against_runs(record: Record) -> Record:
                 )
     record = replace(record, posterior=replace(record.posterior, processes=tuple(processes)))
     return with_map(record, replace(fitted, scales=tuple(scales), offsets=offsets))
+
+
+def _up_to_folds(record: Record, output: int, process: GaussianProcess) -> GaussianProcess:
+    """The process, inflated if the folds' errors are larger on the output's scale than its own would be.
+
+    A few large errors make that difference, so prediction intervals, which hold the others, stay as they are.
+    In the tails of a given distribution, the variance is mostly that of extrapolation, and is not inflated.
+    """
+    if record.errors is None or (not record.inferred and any(map(has_tail, marginals(record.distribution)))):
+        return process
+    z, unit = record.model.latent(output, process.x), record.posterior.run_std[output]
+    with np.errstate(all="ignore"):
+        own = record.model.map.carry_std(output, z, process.leave_one_out_std()) / unit
+        ratio = record.errors[output] / np.sqrt(np.mean(own**2))
+    factor = min(_calibration.HELD_OUT_SHARE * ratio, _calibration.MOST_RAISED)
+    if not factor > 1:
+        return process
+    return process.changed(
+        calibration=process.calibration._replace(inflation=process.calibration.inflation * factor**2)
+    )
 
 
 def _run_std(runs: Table) -> FloatArray:
