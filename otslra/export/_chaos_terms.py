@@ -173,7 +173,7 @@ def _projected(statistics: Statistics, c: int, source: _Source, i: int, basis: P
     gram = cross_gram(own, basis)
     squares, vectors = np.linalg.eigh(np.eye(len(gram)) - gram @ gram.T)
     outside = vectors * np.sqrt(np.where(squares > _ROUNDING, squares, 0.0))  # the part that the basis misses
-    std = statistics.component_deviations[c]
+    std = statistics.component_std[c]
     lost = _norm(_mapped(tensor.scaled(1 / std), i, outside)) if std else 0.0
     bases = [*source.bases[:i], basis, *source.bases[i + 1 :]]
     return source._replace(bases=bases, tensor=_mapped(tensor, i, gram), lost=math.hypot(source.lost, lost))
@@ -206,10 +206,10 @@ def _with_factors(tensor: CanonicalTensor, change: Callable[[Any], list[Any]]) -
 
 def _leading(statistics: Statistics, sources: list[_Source], tolerance: float, limit: int) -> IntArray | None:
     """Multi-indices, zero first, that are enough for every output; None if they are too many."""
-    stds, matrix = statistics.component_deviations, statistics.model.map.matrix
-    if (varying := statistics.deviation > 0).any():
+    stds, matrix = statistics.component_std, statistics.model.map.matrix
+    if (varying := statistics.std > 0).any():
         # An output's error is at most the sum of those that its components bring.
-        tolerance *= (statistics.deviation[varying] / (np.abs(matrix[varying]) @ stds)).min()
+        tolerance *= (statistics.std[varying] / (np.abs(matrix[varying]) @ stds)).min()
     indices = np.zeros((1, len(sources[0].bases)), np.int64)
     for source, std in zip(sources, stds, strict=True):
         error = (tolerance - source.error) * std

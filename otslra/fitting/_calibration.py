@@ -83,7 +83,7 @@ def calibrate(own: Misses, held_out: Misses | None, optimism: float = 1.0) -> Ca
         return floor
     found = _fitted(held_out)
     found = found if found.inflation >= OWN_SHARE * floor.inflation else floor
-    needed = np.mean(np.square(np.fmin(np.abs(held_out.errors), 1e100))) / max(np.mean(own.variances), 1e-100)
+    needed = np.mean(np.square(np.fmin(np.abs(held_out.errors), 1e100))) / (np.mean(own.variances) + 1e-100)
     return found._replace(inflation=min(found.inflation, float(max(MODEST, needed, 2 * found.width**2))))
 
 

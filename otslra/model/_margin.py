@@ -45,7 +45,7 @@ class GaussianMargin:
 
     def std(self, x: FloatArray) -> FloatArray:
         """The standard deviation of its error, noise included."""
-        return self._factor / self._process.unit * self._process.deviation(x, self._terms)
+        return self._factor / self._process.unit * self._process.std(x, self._terms)
 
     def covariance(self, x: FloatArray) -> FloatArray:
         """The covariance of the errors, without the noise."""

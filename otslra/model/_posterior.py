@@ -139,7 +139,7 @@ class Posterior:
         output_map, columns = own.run_map, np.zeros((len(x), len(own.processes)))
         for c, process, latent in own.each_process():
             known = dict(zip(map(bytes, process.x), process.leave_one_out_std(), strict=True))
-            anew = process.deviation(x, latent)  # for the runs that it does not hold
+            anew = process.std(x, latent)  # for the runs that it does not hold
             columns[:, c] = [known.get(bytes(row), each) for row, each in zip(x, anew, strict=True)]
         half = own.quantile(0, 0.95) * np.hypot(output_map.mix_std(columns), own.truncation_std)[:, 0]
         z = output_map.to_latent(0, predicted)  # not finite where a fold had a scale of its own

@@ -75,6 +75,8 @@ class GaussianProcess:
     lost: float = 0.0  # the variance that rounding the tensor has added, over the square of ``unit``
     #: Its exponential multiplies the noise variance of a new run. It is on the same functions as the priors.
     noise_shape: CanonicalTensor | None = None
+    slope_share: float = 0.0  # of the slope beside the curvature, in the error of extrapolation
+    misfit: float = 0.0  # a variance like ``lost``, but normal whatever the calibration: see ``covering``
 
     def __reduce__(self) -> tuple[Any, ...]:  # leaves out the cached properties
         return GaussianProcess, tuple(getattr(self, field.name) for field in fields(self))
@@ -107,14 +109,15 @@ class GaussianProcess:
     @property
     def noise(self) -> float:
         """The variance of what no run can resolve, over the square of ``unit``."""
-        return float(np.dot(self.shares, [each.noise for each in self.candidates])) + self.lost
+        return float(np.dot(self.shares, [each.noise for each in self.candidates])) + self.lost + self.misfit
 
     def noise_at(self, x: FloatArray) -> FloatArray:
         """The same for a new run at each row of ``x``. Beyond the runs it stays as it is at their edge."""
         if self.noise_shape is None:
             return np.full(len(x), self.noise)
         factors = np.exp(np.minimum(self.noise_shape(self._values(self.within(x))), _LOUDEST))
-        return (self.noise - self.lost) * factors + self.lost
+        even = self.lost + self.misfit
+        return (self.noise - even) * factors + even
 
     def site(self, x: FloatArray, tensor: Latent) -> Site:
         """``tensor`` gives the fitted function at the rows of an array."""
@@ -138,7 +141,7 @@ class GaussianProcess:
             total += share * (between(a.embedded[m], b.embedded[m]) - a.explained[m].T @ b.explained[m])
         return total
 
-    def deviation(self, x: FloatArray, tensor: Latent) -> FloatArray:
+    def std(self, x: FloatArray, tensor: Latent) -> FloatArray:
         """The standard deviation of a new run at each row of ``x``, on the tensor's scale."""
         blocks = (x[i : i + _BLOCK] for i in range(0, len(x), _BLOCK))
         variances = [self.variance(self.site(each, tensor)) + self.noise_at(each) for each in blocks]
@@ -149,9 +152,9 @@ class GaussianProcess:
 
         They may not: the tensor only approximates the candidates, whose errors the folds have measured.
         """
-        expected = self.calibration.quantile(0.95) ** 2 * (self.noise_at(x) - self.lost)
-        lost = float(np.quantile((residuals / self.unit) ** 2 - expected, 0.9)) / 1.96**2
-        return self.changed(lost=lost) if self.lost < lost < np.inf else self
+        expected = self.calibration.quantile(0.95) ** 2 * (self.noise_at(x) - self.misfit)
+        misfit = float(np.quantile((residuals / self.unit) ** 2 - expected, 0.9)) / 1.96**2
+        return self.changed(misfit=misfit) if self.misfit < misfit < np.inf else self
 
     def changed(self, **sizes: Any) -> GaussianProcess:
         """The same priors and runs, whose factorisation is kept, with other sizes."""
@@ -161,10 +164,10 @@ class GaussianProcess:
 
     def half_width(self, x: FloatArray, tensor: Latent, level: float) -> FloatArray:
         """The half-width of a new run's interval. It spans a jump if the point may be on its other side."""
-        lost = self.unit * np.sqrt(self.lost)  # no fold has seen it, so their errors' shape does not apply
-        rest = self.deviation(x, tensor)
-        rest *= np.sqrt(np.maximum(1 - (lost / np.maximum(rest, 1e-300)) ** 2, 0.0))
-        half = np.hypot(self.calibration.quantile(level) * rest, NormalDist().inv_cdf((1 + level) / 2) * lost)
+        misfit, rest = self.unit * np.sqrt(self.misfit), self.std(x, tensor)
+        rest *= np.sqrt(np.maximum(1 - (misfit / np.maximum(rest, 1e-300)) ** 2, 0.0))
+        normal = NormalDist().inv_cdf((1 + level) / 2)
+        half = np.hypot(self.calibration.quantile(level) * rest, normal * misfit)
         jumps = self._misplaced(x, tensor, lambda wrong: wrong > (1 - level) / 2)
         return np.maximum(half, jumps + (jumps > 0) * self.unit * np.sqrt(self.noise_at(x)))
 
@@ -193,7 +196,7 @@ class GaussianProcess:
             far, edge = x[..., outside, :], nearest[..., outside, :]
             at_edge, distance = tensor(edge), self.excess(far).max(axis=-1)
             move = z[..., outside] - at_edge
-            slope = _calibration.SLOPE * move * distance / (distance + _calibration.REACH)
+            slope = self.slope_share * move * distance / (distance + _calibration.REACH)
             both = np.hypot(move - at_edge + tensor(self.within(2 * edge - far)), slope)
             bends[..., outside] = both * (distance > 0)
         jumps = self._misplaced(x.reshape(-1, x.shape[-1]), tensor, np.sqrt).reshape(bends.shape)

@@ -130,7 +130,7 @@ class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelRe
 
     def getStandardDeviation(self) -> ot.Point:
         """Return the standard deviation of each output of the metamodel."""
-        return ot.Point(self._statistics.deviation.tolist())
+        return ot.Point(self._statistics.std.tolist())
 
     def getCovariance(self) -> ot.CovarianceMatrix:
         """Return the covariance of the outputs of the metamodel."""

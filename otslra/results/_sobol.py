@@ -212,7 +212,7 @@ class LowRankSobolIndices:
         return ot.Point(self._statistics.indices(output, _anova.shapley).tolist())
 
     def _aggregated(self, total: bool) -> FloatArray:
-        deviation = self._statistics.deviation
+        deviation = self._statistics.std
         if not deviation.any():
             return np.zeros(len(self._result._record.input_names))
         variances = (deviation / deviation.max()) ** 2

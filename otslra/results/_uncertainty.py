@@ -161,10 +161,8 @@ class Uncertainty(ResultCore):
         """The lower bounds on each output's mean (0) or standard deviation (1), then the upper."""
         level, statistics, outputs = as_level(level), self._statistics, range(len(self._record.output_names))
         margins = np.transpose([self._intervals.moments(i, level)[:, moment] for i in outputs])
-        slack = (
-            np.array([statistics.approximation_error(i) + ROUNDING for i in outputs]) * statistics.deviation
-        )
-        return (statistics.mean, statistics.deviation)[moment] + [[-1], [1]] * np.hypot(margins, slack)
+        slack = np.array([statistics.approximation_error(i) + ROUNDING for i in outputs]) * statistics.std
+        return (statistics.mean, statistics.std)[moment] + [[-1], [1]] * np.hypot(margins, slack)
 
     def getMeanInterval(self, confidenceLevel: float = 0.95) -> ot.Interval:
         """Return an interval for the simulator's mean, with one component per output.

@@ -165,7 +165,7 @@ def _converge(
     budget, spent = _BUDGET * max(len(axes) / _BUDGET_INPUTS, 1.0), 0.0
     later, rank, errors = checks.starts(axes, owners), _FIRST_RANK, [1.0]
     best: tuple[float, TensorTrain, list[Axis]] | None = None
-    tolerance = checks.deviation / _AIM / math.sqrt(len(axes))
+    tolerance = checks.std / _AIM / math.sqrt(len(axes))
     for turn in range(_SWEEPS):
         way = -1 if turn % 2 else 1
         sizes, counts = [len(axis.rule[1]) for axis in axes[::way]], [len(each.masses) for each in later]
@@ -179,7 +179,7 @@ def _converge(
         budget, spent = budget - cost, spent + cost
         grids = [axis.grid(basis, tensor) for axis in axes[::way]]
         done = sweep(weights, grids, later, link, rank, tolerance, rng)
-        if link.held > NOTABLE * checks.deviation**2 and not insist:
+        if link.held > NOTABLE * checks.std**2 and not insist:
             return None
         train = done.train if way == 1 else done.train.reversed()
         errors.append(checks.error(axes, owners, train))
@@ -188,7 +188,7 @@ def _converge(
         if best[0] < _TARGET or (len(errors) > 4 and min(errors[-3:]) > 0.8 * min(errors[1:-3])):
             break
         aim = float(np.clip(_LEAST_AIM * errors[-2] / errors[-1], _LEAST_AIM, _AIM))
-        tolerance = checks.deviation * max(min(best[0], 1.0) / aim, _TARGET / 10) / math.sqrt(len(axes))
+        tolerance = checks.std * max(min(best[0], 1.0) / aim, _TARGET / 10) / math.sqrt(len(axes))
         pairs = zip(axes, done.energies[::way], strict=True)
         axes = [axis.refined(energies, tolerance) for axis, energies in pairs]
         later, rank = done.points[::-1], max(int(_GROWTH * max(train.ranks, default=1)), rank)

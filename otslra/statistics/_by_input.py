@@ -70,7 +70,7 @@ class ByInput:
     def indices(self, output: int, total: bool) -> Estimate:
         values = self.of_blocks(output, total)[self._owner]
         error, bias = np.zeros(len(values)), np.zeros(len(values))
-        if self.sampled and self._statistics.deviation[output]:
+        if self.sampled and self._statistics.std[output]:
             sampled, errors = (each[int(total), output] for each in self._sobol)
             # An input cannot explain, or leave unexplained, more than its whole block.
             values[self.sampled] = np.minimum(sampled, values[self.sampled])
@@ -80,7 +80,7 @@ class ByInput:
     def shapley(self, output: int) -> Estimate:
         if output not in self._shapley:
             zeros = np.zeros(len(self._owner))
-            if self.sampled and self._statistics.deviation[output]:
+            if self.sampled and self._statistics.std[output]:
                 model = self._statistics.model.marginal([output])
                 with one_blas_thread():
                     values, error = shapley_effects(model, self.pairs, self._evaluations)

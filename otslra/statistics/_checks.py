@@ -94,9 +94,9 @@ class CheckPoints:
         centred = self._values - (self._values @ self._roots) * self._roots
         norm = float(np.linalg.norm(self._values))
         self.constant = bool(np.linalg.norm(centred) <= _ROUNDING * norm)
-        self.deviation = (norm or 1.0) if self.constant else float(np.linalg.norm(centred))
+        self.std = (norm or 1.0) if self.constant else float(np.linalg.norm(centred))
         #: That of the rules of dependent blocks, over the standard deviation.
-        self.quadrature_error = float(np.linalg.norm(gaps)) / self.deviation
+        self.quadrature_error = float(np.linalg.norm(gaps)) / self.std
 
     def starts(self, axes: Sequence[Axis], owners: Sequence[int]) -> list[Points]:
         """For the first sweep: points for the groups after each axis."""
@@ -117,5 +117,5 @@ class CheckPoints:
                 state = np.array([left @ core[:, row] for left, row in pairs])
             else:
                 state = advance(state, core, axis.basis._values(self._inputs(b, axis.groups, rows)))
-        error = float(np.linalg.norm(self._values - state[:, 0])) / self.deviation
+        error = float(np.linalg.norm(self._values - state[:, 0])) / self.std
         return max(error, 1e-16) if np.isfinite(error) else 1e300

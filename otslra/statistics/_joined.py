@@ -75,7 +75,7 @@ class Sliced(Joined):
         x = self._sample[:, [i for k in others for i in basis._groups[k]]]
         rests = products_at(basis, tensor, others, x) if others else [np.ones((1, 1))] * len(parts(tensor))
         rows = zip(rests, parts(tensor), features.coefficients, features.flat, strict=True)
-        mixes = sum(((rest * part.weights * ~flat) @ own).real for rest, part, own, flat in rows)
+        mixes: Any = sum(((rest * part.weights * ~flat) @ own).real for rest, part, own, flat in rows)
         values = np.vstack(list(self._centred([c])))
         slices = values @ (mixes / (np.abs(mixes).max(initial=0.0) or 1.0)).T
         variances, axes = np.linalg.eigh(slices.T @ slices)

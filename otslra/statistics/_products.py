@@ -20,7 +20,7 @@ def scaled_output_as_products(
     statistics: Statistics, output: int
 ) -> tuple[ProductBasis, CanonicalTensor, float]:
     """The basis, the terms, and their distance from the output over its standard deviation."""
-    model, deviation = statistics.model, statistics.deviation_of(output)
+    model, deviation = statistics.model, statistics.std_of(output)
     held, fitted = statistics.train(output, range(len(statistics.blocks))), model.components[output][0]
     pruned = max(held.error / 3, _FINEST) * deviation / abs(held.unit)
     tensor, lost = orthogonal_products(held.train, pruned, _MOST_TERMS)

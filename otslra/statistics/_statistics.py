@@ -109,27 +109,27 @@ class Statistics:
         return held.origin + held.unit * held.centred.mean
 
     @cached_property
-    def deviation(self) -> FloatArray:
-        return np.array([self.deviation_of(i) for i in range(len(self.model.output_names))])
+    def std(self) -> FloatArray:
+        return np.array([self.std_of(i) for i in range(len(self.model.output_names))])
 
-    def deviation_of(self, output: int) -> float:
+    def std_of(self, output: int) -> float:
         return self._shares(output)[1] * math.sqrt(self._variance(output))
 
     @cached_property
-    def component_deviations(self) -> FloatArray:
+    def component_std(self) -> FloatArray:
         every = range(len(self.model.components))
         variances = [self._forms((c,), _anova.closed, self._everything).item() for c in every]
         return np.sqrt(np.maximum(variances, 0.0)) * [self._unit(c) for c in every]
 
     @cached_property
     def covariance(self) -> FloatArray:
-        varying = np.flatnonzero(self.component_deviations).tolist()
+        varying = np.flatnonzero(self.component_std).tolist()
         forms = (
             self._forms(tuple(varying), _anova.closed, self._everything) if varying else np.zeros((1, 0, 0))
         )
         shares = self.model.map.matrix[:, varying] * [self._unit(c) for c in varying]
         upper = np.triu(shares @ forms[0] @ shares.T, 1)
-        return upper + upper.T + np.diag(self.deviation**2)
+        return upper + upper.T + np.diag(self.std**2)
 
     def sweep_cost(self, output: int) -> float:
         """What one block costs in a part of variance, in pairs of canonical terms."""
@@ -254,7 +254,7 @@ class Statistics:
     @cached_property
     def _risks(self) -> FloatArray:
         """How much each component amplifies rounding in a covariance, for the output it matters most to."""
-        deviations = self.component_deviations
+        deviations = self.component_std
         sizes = np.abs(self.model.map.matrix) * deviations
         shares = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
         return shares * np.sqrt([self._losses.get(c, 1.0) for c in range(len(deviations))])

@@ -21,6 +21,8 @@ from otslra.tensor._canonical import CanonicalTensor, Kind, Waves
 from otslra.tensor._scale import IDENTITY, LINKS, Scale
 from otslra.tensor._train import TensorTrain
 
+_SINCE_VERSION_3 = ("slope_share", "misfit")  # of a posterior
+
 
 def describe_components(record: Record) -> Tree:
     bases: list[Tree] = []
@@ -74,6 +76,7 @@ def _describe_posterior(posterior: GaussianProcess, place: Callable[[int, Basis]
         "unit": float(posterior.unit),
         "found_breaks": bool(posterior.found_breaks),
         "lost": float(posterior.lost),
+        **{key: float(getattr(posterior, key)) for key in _SINCE_VERSION_3},
         "noise_shape": posterior.noise_shape and posterior.noise_shape.arrays(),
     }
 
@@ -145,6 +148,7 @@ def _build_posterior(tree: Tree, basis: ProductBasis) -> GaussianProcess:
         typed(tree, "found_breaks", bool),
         _positive(tree, "lost", True),
         None if tree.get("noise_shape") is None else _build_tensor(typed(tree, "noise_shape", dict), basis),
+        *(_positive(tree, key, True) if key in tree else 0.0 for key in _SINCE_VERSION_3),
     )
 
 

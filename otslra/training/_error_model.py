@@ -43,5 +43,13 @@ def calibrated(fit: Uncalibrated, held_out: Misses | None) -> GaussianProcess:
     doubt = doubt_of(max(error, (fit.confirmed + 1) ** -_LEVELS_POWER))
     conditions = fit.basis, fit.x, fit.weights, fit.box
     return GaussianProcess(
-        *conditions, fit.priors, calibration, doubt, fit.unit, fit.found_breaks, fit.lost, fit.noise_shape
+        *conditions,
+        fit.priors,
+        calibration,
+        doubt,
+        fit.unit,
+        fit.found_breaks,
+        fit.lost,
+        fit.noise_shape,
+        _calibration.SLOPE,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.bases._product import ProductBasis
-from otslra.fitting._calibration import Calibration, Misses, calibrate, doubt_of
+from otslra.fitting._calibration import SLOPE, Calibration, Misses, calibrate, doubt_of
 from otslra.fitting._data import thinned
 from otslra.fitting.kernels._covariance import Covariance
 from otslra.model._process import GaussianProcess, Prior, box_of
@@ -20,11 +20,11 @@ _NOISE = 0.5  # as a share of the prior's variance
 
 
 def residual_posterior(
-    basis: ProductBasis, x: FloatArray, weights: FloatArray, errors: FloatArray, deviation: float
+    basis: ProductBasis, x: FloatArray, weights: FloatArray, errors: FloatArray, std: float
 ) -> GaussianProcess:
     """The error is taken for a smooth function on the basis, plus noise, of the size of these ``errors``.
 
-    They are those of runs that the fit did not see. ``deviation`` is the output's.
+    They are those of runs that the fit did not see. ``std`` is the output's.
     """
     roots = []
     for each in basis._bases:
@@ -36,11 +36,11 @@ def residual_posterior(
     prior = Prior(1.0, Covariance((tuple(roots),), constant_tensor(0.0, ones)), _NOISE)
     rows, errors = (
         thinned(len(x), _MOST_RUNS),
-        np.nan_to_num(errors / deviation, nan=1e100).clip(-1e100, 1e100),
+        np.nan_to_num(errors / std, nan=1e100).clip(-1e100, 1e100),
     )
     error = max(float(np.sqrt(np.average(errors**2, weights=weights))), np.finfo(float).eps)
     shape = GaussianProcess(
         basis, x[rows], weights[rows], box_of(x), (prior,), Calibration(1.0, 1.0, 1.0), doubt_of(error), 1.0
     )
     calibration = calibrate(Misses(errors[rows] / error, shape.leave_one_out_std() ** 2), None)
-    return replace(shape, calibration=calibration, unit=error * deviation)
+    return replace(shape, calibration=calibration, unit=error * std, slope_share=SLOPE)

@@ -12,7 +12,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import otslra
+from otslra.statistics._error_points import past_the_runs
 from otslra.tensor._canonical import CanonicalTensor
+from otslra.tensor._scale import Scale
 
 pytestmark = pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
 CUBE = ot.JointDistribution([ot.Uniform()] * 3)
@@ -106,7 +108,7 @@ def test_a_shape_of_the_noise_is_used_and_saved(result, tmp_path):
     (process,) = record.posterior.processes
     factors = [np.eye(1, each.getSize(), int(k == 1)) for k, each in enumerate(process.basis._bases)]
     shape = CanonicalTensor(np.ones(1), tuple(factors), np.zeros(1, np.int64))
-    plain, shaped = (replace(process, lost=0.0, noise_shape=each) for each in (None, shape))
+    plain, shaped = (replace(process, lost=0.0, misfit=0.0, noise_shape=each) for each in (None, shape))
     results = [
         otslra.LowRankResult(replace(record, posterior=replace(record.posterior, processes=(each,))))
         for each in (plain, shaped)
@@ -148,10 +150,7 @@ def test_the_metamodel_of_a_noisy_output_on_a_scale_is_its_mean(scale, mean):
 
 
 def exact_fit(x, y):
-    distribution = ot.JointDistribution([ot.Bernoulli(0.5)] * x.shape[1])
-    algorithm = otslra.SparseLowRankAlgorithm((x + 1) / 2, y, distribution)
-    algorithm.run()
-    return algorithm.getResult()
+    return fitted((x + 1) / 2, y, ot.JointDistribution([ot.Bernoulli(0.5)] * x.shape[1]))
 
 
 def test_aliased_effects_stay_uncertain_after_an_exact_fit():
@@ -171,3 +170,37 @@ def test_a_cell_with_no_run_stays_uncertain_after_an_exact_fit():
     variances = np.ravel(result.computePredictionVariance((x + 1) / 2))
     assert variances[0] > 1
     assert variances[1:].max() < 1e-3
+
+
+def fitted(x, y, distribution=None):
+    algorithm = otslra.SparseLowRankAlgorithm(x, y, distribution)
+    algorithm.run()
+    return algorithm.getResult()
+
+
+def test_two_runs_per_input_give_intervals_that_cover():
+    x, shares = np.random.default_rng(0).uniform(-1, 1, (1048, 6)), []
+    y = (3 + x[:, 0]) ** 2 * (2 + x[:, 1] * x[:, 2]) / (3 + x[:, 3]) + np.sin(2 * x[:, 4] + x[:, 5])
+    for rows in np.arange(48).reshape(4, 12):
+        result = fitted(x[rows], y[rows], ot.JointDistribution([ot.Uniform()] * 6))
+        low, high = np.array(result.computePredictionInterval(x[48:]))[..., 0]
+        shares.append(np.mean((low <= y[48:]) & (y[48:] <= high)))
+    assert np.mean(shares) > 0.85
+
+
+def test_the_points_of_the_error_reach_the_peak_of_an_exponential(build):
+    basis = otslra.ProductBasis([otslra.PolynomialBasis(ot.Uniform(), 1)] * 8)
+    factors = tuple(np.where(np.arange(8)[:, None] == k, [0.0, 1.0], [1.0, 0.0]) for k in range(8))
+    tensor = CanonicalTensor(np.full(8, 0.6), factors, np.zeros(8, np.int64))
+    result = build(ot.JointDistribution([ot.Uniform()] * 8), [(basis, tensor)], scales=[Scale("log")])
+    (x, weights), slope = result._errors.points, 2 * 0.6 * np.sqrt(3)
+    assert weights @ result._model(x)[:, 0] ** 2 == pytest.approx((np.sinh(slope) / slope) ** 8, rel=0.25)
+
+
+def test_the_error_of_an_inferred_distribution_counts_what_lies_past_the_runs():
+    runs = np.random.default_rng(0).exponential(size=(100, 1))
+    x, weights = past_the_runs((runs, np.full(100, 0.01)), runs, ot.Distribution(ot.Exponential()))
+    above = x[:, 0] > runs.max()
+    assert weights[above].sum() == pytest.approx(1 / 101, rel=0.02)
+    assert 0.4 < np.average(x[above, 0], weights=weights[above]) - runs.max() < 2.5  # 1 on average
+    assert x.min() > 0

@@ -58,7 +58,7 @@ def test_field_has_each_outputs_statistics(fit, check, indices):
     modes = np.array([t, t**2, np.sin(3 * t)])
     y = 5 + np.column_stack([x, x.prod(axis=1)]) @ modes
     result = fit(x, y, ot.JointDistribution([ot.Uniform()] * 2))
-    assert len(result._record.components) == 3
+    assert len(result._model.components) == 3
     parts = modes**2 / [[3], [3], [9]]
     for i in (1, 77, 199):
         variance = parts[:, i].sum()

@@ -198,7 +198,7 @@ def test_failed_runs_are_dropped_on_request(algorithm, product, check, tmp_path)
     result = otslra.LowRankResult.Load(tmp_path / "result")
     check(result, product.mean, product.variance, product.indices)
     assert list(result.getFailedRuns()) == [4, 17, 30]
-    assert_allclose(result.getInputSample(), product.x[result._record.user_rows])
+    assert_allclose(result.getInputSample(), product.x[result._record.runs.rows])
     assert "3 failed runs left out, in rows 4, 17, 30" in str(result)
 
 
