@@ -171,9 +171,9 @@ class Campaign(Controls):
             )
         return to_sample(points, names)
 
-    def _algorithm(self, inputs: ot.Sample, outputs: ot.Sample) -> SparseLowRankAlgorithm:
+    def _algorithm(self, inputs: ot.Sample, outputs: ot.Sample, basis: Any = None) -> SparseLowRankAlgorithm:
         """The default algorithm on some runs, with the settings of this one."""
-        algorithm = SparseLowRankAlgorithm(inputs, outputs, self._distribution)
+        algorithm = SparseLowRankAlgorithm(inputs, outputs, self._distribution, basis)
         algorithm._warns_of_blind_spots = False
         algorithm.setFoldsNumber(min(self._folds, inputs.getSize()))
         algorithm.setShowProgress(False)

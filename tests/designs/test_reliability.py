@@ -103,6 +103,18 @@ def test_twenty_dependent_inputs():
     )
 
 
+def test_a_quadratic_in_thirty_inputs_is_found_once_the_runs_determine_it():
+    x = np.random.default_rng(0).normal(0.0, 1.3, (90, 30))
+    algorithm = make(lambda x: 1 / 0, ot.Greater(), 55.0, ot.Normal(30), MaximumCallsNumber=0)
+    algorithm.setInitialSample(x, np.sum((x + 0.2) ** 2, axis=1))
+    algorithm.setTargetError(0.1)
+    with pytest.warns(OtslraWarning, match="looked elsewhere"):  # not every tail has had a run
+        algorithm.run()
+    assert algorithm.getResult().getProbabilityEstimate() == pytest.approx(
+        stats.ncx2.sf(55, 30, 1.2), rel=0.05
+    )
+
+
 def test_a_threshold_beyond_the_bound_of_a_positive_scale_is_still_found():
     """The first runs are all positive, and look like an exponential."""
     algorithm = make("exp(x0) - exp(-5)", ot.Less(), 0.0, ot.Normal(1), TargetError=0.2)

@@ -34,6 +34,7 @@ _FEWEST_RUNS, _SPARE_RUNS = 12, 6  # of the first design: at least so many, and 
 _SMALLEST_BATCH, _GROWTH = 3, 10  # a batch adds one run for so many runs and inputs
 _NEGLIGIBLE = 1e-10  # a bound on the probability that ends the search for a failure
 _PATIENCE = 3  # that search takes at least so many first designs' worth of runs
+_MANY_INPUTS, _ROUNDING = 20, 1e-9  # from which a quadratic is tried first, and the error that it may have
 _TYPICAL = 500  # points that give the spreads of the inputs and of the margins
 _NONE_FOUND = "no failure is found"
 
@@ -145,8 +146,21 @@ class LowRankReliabilityAlgorithm(Campaign):
         return points, np.pad(wanted, ((0, 0), (0, len(points) - wanted.shape[1])), constant_values=True)
 
     def _default_fit(self, mode: Mode, rows: BoolArray, level: float) -> LowRankResult:
+        """The default fit, unless a quadratic response surface with no cross terms is exact.
+
+        With many inputs, the default's search stops before it has all the terms of that surface.
+        """
         inputs, outputs = self._ledgers[mode.model].samples(np.flatnonzero(rows))
-        algorithm = self._algorithm(inputs, outputs.getMarginal(mode.output))
+        outputs, dimension = outputs.getMarginal(mode.output), self._space.dimension
+        if dimension > _MANY_INPUTS and len(inputs) > 2 * dimension + FEWEST_CHECKS:
+            algorithm = self._algorithm(inputs, outputs, 2)
+            algorithm.setUseRemainder(False)
+            algorithm._run(diagnose=False)
+            surface = algorithm.getResult()
+            misfit = np.ptp(surface.getMetaModel()(inputs) - outputs)
+            if surface.getRank() == 0 and misfit < _ROUNDING * np.ptp(outputs):
+                return surface
+        algorithm = self._algorithm(inputs, outputs)
         algorithm._level = level
         algorithm._run(diagnose=False)  # the warnings are about moments and indices
         return algorithm.getResult()
