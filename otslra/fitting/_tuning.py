@@ -107,13 +107,16 @@ BOUNDED_LENGTH = 2.5
 
 #: The weight, in a candidate's log risk, of its evidence. The errors that it expects have the rest.
 EVIDENCE_SHARE = 0.3
-#: Both flatter a candidate, by the exponential of its fitted parameters per run. Each counts for this much.
+#: Both flatter a candidate: they are divided by this power of the share of the runs that its parameters
+#: leave.
 KERNEL_FREEDOM = 1.0
-SPARSE_FREEDOM = 1.2
+SPARSE_FREEDOM = 1.1
 #: A risk is at least this share of the squared leave-one-out error, which is too noisy to count for more.
 FLOOR = 0.4
-#: A candidate's weight goes as its risk to the power minus this.
-SHARPNESS = 1.5
+#: A candidate's weight goes as its risk to the power minus this times the square root of the number of runs,
+#: since that is how risks grow surer; but no further than minus ``SHARPEST``.
+SHARPNESS = 0.19
+SHARPEST = 2.5
 #: Below this share of the largest weight, a candidate is not worth its terms.
 SMALLEST_WEIGHT = 0.1
 #: A candidate that lets a positive output go negative has its risk multiplied by this.

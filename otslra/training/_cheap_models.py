@@ -18,7 +18,7 @@ from otslra.fitting._calibration import Misses
 from otslra.fitting._data import Data, thinned
 from otslra.fitting._observations import CheapModel, Observations, row_keys
 from otslra.fitting._points import Points
-from otslra.fitting.adaptive._blend import Blend
+from otslra.fitting.adaptive._blend import Blend, weights_of
 from otslra.fitting.adaptive._fidelities import Relation, error_process
 from otslra.fitting.adaptive._fit import Outcome
 from otslra.model._component import Component
@@ -131,7 +131,7 @@ def helped(
     )
     if best is None:
         return None, notes
-    share = 1 / (1 + (best.risk / outcome.risk) ** _tuning.SHARPNESS)
+    share = weights_of([best.risk, outcome.risk], len(observations))[0]
     return _labelled(
         fitter, observations, best._replace(help=best.help._replace(share=share)), outcome.blend, stop
     ), notes

@@ -125,8 +125,9 @@ class SparseLearner:
             order = np.argsort(np.concatenate([rows for rows, _ in folds]))
             held_out = np.concatenate([fold.predictions for _, fold in folds])[order]
             misses = Misses.joined([fold.misses for _, fold in folds])
-            if full.guide.help:
-                misses = _on_scale(observations.y, held_out, component.scale, full.error)
+            if full.guide.help or full.guide.recipe.plan.anew:
+                run, y, _ = each_row(observations)
+                misses = _on_scale(y, held_out[run], component.scale, full.error)
             if not len(component.error_history):
                 ranks = (each.rank for each in component.sequence)
                 paths = (np.concatenate([fold.at_rank(rank) for _, fold in folds])[order] for rank in ranks)
@@ -140,7 +141,7 @@ class SparseLearner:
 
 
 def _on_scale(y: FloatArray, predictions: FloatArray, scale: Scale, error: Uncalibrated) -> Misses:
-    """The folds' misses, for an error model that the folds have not fitted again."""
+    """The folds' misses, beside the full fit's own variances: for folds whose error model is another."""
     slopes = np.abs(scale.slope(scale.to_latent(y)))
     exact, first_order = scale.to_latent(y) - scale.to_latent(predictions), (y - predictions) / slopes
     errors = np.nan_to_num(np.where(np.isfinite(exact), exact, first_order)) / error.unit

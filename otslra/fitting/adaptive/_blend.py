@@ -86,11 +86,23 @@ class Judge:
         """The weighted mean of the candidates that share the scale of the best one."""
         best = min(candidates, key=self.risk)
         rivals = [each for each in candidates if each.latent.position == best.latent.position]
-        weights = (self.risk(best) / np.array([self.risk(each) for each in rivals])) ** _tuning.SHARPNESS
         # Each candidate that is kept solves for all the rows again, in every fold.
-        many = best.data.shifted is not None and len(best.data.y) > _AFFORDABLE_ROWS
-        weights[weights < (1.0 if many else _tuning.SMALLEST_WEIGHT)] = 0.0
-        return Blend([(float(w / weights.sum()), each) for w, each in zip(weights, rivals, strict=True) if w])
+        if best.data.shifted is not None and len(best.data.y) > _AFFORDABLE_ROWS:
+            rivals = [best]
+        weights = weights_of([self.risk(each) for each in rivals], len(best.data.y))
+        return Blend([(float(w), each) for w, each in zip(weights, rivals, strict=True) if w])
+
+    def mean_risk(self, blend: Blend) -> float:
+        """The geometric mean of its members' risks. The least of them is partly luck."""
+        return float(np.exp(sum(weight * np.log(self.risk(each)) for weight, each in blend.members)))
+
+
+def weights_of(risks: Sequence[float], runs: int) -> FloatArray:
+    """Weights that add up to 1. With few runs risks are unsure, and the weights more even."""
+    sharpness = min(_tuning.SHARPNESS * np.sqrt(runs), _tuning.SHARPEST)
+    weights = (min(risks) / np.array(risks)) ** sharpness
+    weights[weights < _tuning.SMALLEST_WEIGHT] = 0.0
+    return weights / weights.sum()
 
 
 def _left_out(candidate: Candidate) -> FloatArray:

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from otslra._utils._types import FloatArray
 from otslra.fitting._calibration import Misses
 from otslra.fitting._data import Data
@@ -57,3 +59,8 @@ class Candidate(ABC):
     @abstractmethod
     def written(self, frames: Sequence[Frame], tolerance: float) -> Written:
         """Project it on the frames. It may drop parts whose variance is below ``tolerance``."""
+
+
+def optimism_of(power: float, freedom: float) -> float:
+    """From the fitted parameters per run, as in generalised cross validation."""
+    return float(-power * np.log1p(-min(freedom, 0.99)))

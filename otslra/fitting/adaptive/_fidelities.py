@@ -14,10 +14,9 @@ from itertools import product
 import numpy as np
 
 from otslra._utils._types import FloatArray
-from otslra.fitting import _tuning
 from otslra.fitting._data import Data
 from otslra.fitting._points import Points
-from otslra.fitting.adaptive._blend import Judge
+from otslra.fitting.adaptive._blend import Judge, weights_of
 from otslra.fitting.adaptive._kernel_candidate import KernelCandidate
 from otslra.fitting.adaptive._scales import Latent, other_latents
 from otslra.fitting.kernels._anova import Anova
@@ -58,9 +57,8 @@ class Relation:
                 candidate = KernelCandidate("relation", process, latent, latent.on(rows))
                 found.append((own.risk(candidate), scale, candidate))
         self.risk = min(risk for risk, _, _ in found)
-        weights = np.array([(self.risk / risk) ** _tuning.SHARPNESS for risk, _, _ in found])
-        weights[weights < _tuning.SMALLEST_WEIGHT] = 0.0
-        self._members = [(w / weights.sum(), *each[1:]) for w, each in zip(weights, found, strict=True) if w]
+        weights = weights_of([risk for risk, _, _ in found], len(data.y))
+        self._members = [(weight, *each[1:]) for weight, each in zip(weights, found, strict=True) if weight]
 
     def __call__(self, points: Points, cheap: FloatArray) -> FloatArray:
         """The costly output that these cheap ones imply."""

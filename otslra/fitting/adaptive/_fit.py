@@ -90,7 +90,7 @@ class Outcome(NamedTuple):
     blend: Blend
     sparse: SparseCandidate  # the best one, on the blend's scale if there is one
     exact: bool  # whether that is a polynomial that the runs leave no doubt of
-    risk: float  # of the best candidate
+    risk: float
 
 
 class Fit:
@@ -118,7 +118,7 @@ class Fit:
             [each for each in found if each not in sparse or self._stands(each)] or found
         )
         sparse = [each for each in sparse if each.latent.position == blend.latent.position] or sparse
-        return Outcome(blend, min(sparse, key=self._judge.risk), False, self._judge.risk(blend.lead))
+        return Outcome(blend, min(sparse, key=self._judge.risk), False, self._judge.mean_risk(blend))
 
     def _candidates(self) -> Iterator[Candidate]:
         options, first = self._options, self._first

@@ -13,7 +13,7 @@ from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
 from otslra.fitting._data import DENSE_ROWS, STEP, Data
 from otslra.fitting._points import Frame, Points
-from otslra.fitting.adaptive._candidate import Candidate, Written
+from otslra.fitting.adaptive._candidate import Candidate, Written, optimism_of
 from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
 from otslra.fitting.kernels._gaussian import Gaussian
@@ -50,7 +50,7 @@ class KernelCandidate(Candidate):
 
     @property
     def optimism(self) -> float:  # type: ignore[override]
-        return float(-np.log1p(-min(self._complexity[0], 0.99)) * _tuning.KERNEL_FREEDOM)
+        return optimism_of(_tuning.KERNEL_FREEDOM, self._complexity[0])
 
     def variance(self, points: Points) -> FloatArray:
         return self.process.predict(points)[1]

@@ -12,7 +12,7 @@ from otslra._utils._types import FloatArray, IntArray
 from otslra.fitting import _tuning
 from otslra.fitting._calibration import Misses
 from otslra.fitting._points import Frame, Points
-from otslra.fitting.adaptive._candidate import Candidate, Written
+from otslra.fitting.adaptive._candidate import Candidate, Written, optimism_of
 from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.adaptive._search import Search
 from otslra.fitting.kernels._covariance import Covariance
@@ -34,7 +34,7 @@ class SparseCandidate(Candidate):
         self.hopeless, self.data, model = search.hopeless, self.path.data, self.path.last
         self.model = model.settled() if model.exact and model.solves(self.data) else model
         self.evidence = merit(model, self.data) / len(self.data.y)
-        self.optimism = _tuning.SPARSE_FREEDOM * model.freedom / len(self.data.y)
+        self.optimism = optimism_of(_tuning.SPARSE_FREEDOM, model.freedom / len(self.data.y))
         part = self.data.dense
         outputs, design = self.model.linearised(part)
         outputs, design, roots = part.whiten(outputs), part.whiten(design), np.sqrt(part.weights[part.runs])
@@ -89,17 +89,10 @@ class SparseCandidate(Candidate):
 
     def own_errors(self) -> list[float]:
         """Quick estimates of the relative error at each rank from 1, from leave-one-out alone."""
-        data = self.data
-        return [
-            float(
-                np.sqrt(
-                    left_out_squares(each, data).mean()
-                    * np.exp(_tuning.SPARSE_FREEDOM * each.freedom / len(data.y))
-                )
-            )
-            for each in self.path.models
-            if each.rank
-        ]
+        data, models = self.data, [each for each in self.path.models if each.rank]
+        squares = [left_out_squares(each, data).mean() for each in models]
+        optimisms = [optimism_of(_tuning.SPARSE_FREEDOM, each.freedom / len(data.y)) for each in models]
+        return np.sqrt(np.multiply(squares, np.exp(optimisms))).tolist()
 
     @cached_property
     def _tensors(self) -> tuple[CanonicalTensor, CanonicalTensor]:
