@@ -18,6 +18,7 @@ DEEPEST_LEVEL = 64
 DENSE_ROWS = 800
 #: How far a copy of a run is shifted along a coordinate. It balances rounding against curvature.
 STEP = 5e-4
+_COSTLY = 5e6  # pairs of rows times inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +147,11 @@ class Data:
     def dense(self) -> Data:
         """The rows that dense linear algebra is done on."""
         return self.at_most(DENSE_ROWS)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether tuning a kernel on these rows takes seconds."""
+        return min(len(self.y), DENSE_ROWS) ** 2 * self.points.u.shape[1] > _COSTLY
 
     def take(self, chosen: IntArray) -> Data:
         together = None if self.together is None else self.together[chosen]

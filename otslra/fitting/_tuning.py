@@ -107,7 +107,7 @@ BOUNDED_LENGTH = 2.5
 
 #: The weight, in a candidate's log risk, of its evidence. The errors that it expects have the rest.
 EVIDENCE_SHARE = 0.3
-#: Both flatter a candidate: they are divided by this power of the share of the runs that its parameters
+#: Both flatter a candidate: they are divided by this power of the share of runs that its parameters
 #: leave.
 KERNEL_FREEDOM = 1.0
 SPARSE_FREEDOM = 1.1
@@ -135,6 +135,8 @@ NOISY = 0.1
 SCALE_OF_NOISE = 0.2
 #: Gradients are dropped if they multiply the risk by this, which chance seldom does.
 GRADIENT_LOSS = 2.0
+#: Gradients that are under suspicion are used only if they multiply it by less than this.
+GRADIENT_PROOF = 0.25
 #: A cheaper model is used if it multiplies the risk of its relation's kernels by less than this, and if that
 #: risk is within this factor of the whole default's.
 CHEAP_GAIN = 0.9

@@ -23,6 +23,7 @@ from otslra.training._fitter import Fitter
 from otslra.training._rows import gradient_rows, value_rows
 
 _NONE = np.empty(0, np.int64)
+_ABSURD = 30.0  # the change of the output over one standard deviation of an input, in its own
 _REMEDY = (
     "Check the sign, the units and the order of the gradients against finite differences: each is the "
     "derivative of the output in one input, in the units of both."
@@ -89,26 +90,63 @@ def explored(fitter: Fitter, observations: Observations, stop: Stop) -> Explored
 def _differentiated(fitter: Fitter, observations: Observations, values: Data, plain: Explored) -> Explored:
     """The fit with the derivatives that agree with the values, if it is no worse for them."""
     assert observations.gradients is not None
-    inputs = np.flatnonzero(np.isfinite(observations.gradients).any(axis=0))
-    warnings: list[Finding] = []
-    while len(inputs):
-        data = gradient_rows(values, observations, fitter.catalogue, inputs)
-        latent = Latent.of(plain.outcome.blend.latent.scale, data.y, data.weights)
-        latent = latent if np.isfinite(latent.y).all() else Latent.of(IDENTITY, data.y, data.weights)
-        if not (wrong := contradictions(latent.on(data).dense, fitter.levels)):
-            break
-        # Once wrong derivatives have hidden others, none can be trusted.
-        inputs = _NONE if warnings else np.setdiff1d(inputs, [k for each in wrong for k in each.inputs])
-        warnings.append(_warning(wrong, fitter.catalogue.runs.names, len(inputs) == 0))
+
+    def fitted(inputs: IntArray, loss: float) -> Explored | None:
+        if not len(inputs) or plain.outcome.exact or values.stop():
+            return None
+        data, like = gradient_rows(values, observations, fitter.catalogue, inputs), plain.outcome.blend.latent
+        is_safe = fitter.scale or plain.noise or (like.scale.kind == "log" and not like.scale.origin)
+        like = like if is_safe else Latent.of(IDENTITY, data.y, data.weights)
+        outcome = fitter.fit(data).explore(like if plain.noise or data.is_costly else None)
+        if values.stop() or outcome.risk > loss * plain.outcome.risk:
+            return None
+        recipe = plain.recipe._replace(plan=Plan.of(outcome.blend), differentiated=inputs)
+        note = f"Derivatives that the fit uses: {len(data.y) - len(values.y)}."
+        return Explored(outcome, recipe, plain.noise, notes=(note,))
+
+    given = np.flatnonzero(np.isfinite(observations.gradients).any(axis=0))
+    if not (wrong := _contradictions(fitter, observations, values, given, plain.outcome.blend.latent)):
+        if (
+            (found := fitted(given, _tuning.GRADIENT_LOSS))
+            or plain.outcome.exact
+            or values.stop()
+            or not len(given)
+        ):
+            return found or plain
+        cause = "The gradients do not agree with the values: the fit is worse with them, and uses none."
+        return plain._replace(warnings=(Finding("wrong_gradients", cause, _REMEDY),))
+    # The check rests on a kriging, which may be too poor to judge. A far better fit overrules it.
+    if not gradient_rows(values, observations, fitter.catalogue, given).is_costly and (
+        found := fitted(given, _tuning.GRADIENT_PROOF)
+    ):
+        return found
+    others = np.setdiff1d(given, [k for each in wrong for k in each.inputs])
+    found = fitted(others, _tuning.GRADIENT_PROOF)
+    return (found or plain)._replace(warnings=(_warning(wrong, fitter.catalogue.runs.names, not found),))
+
+
+def _contradictions(
+    fitter: Fitter, observations: Observations, values: Data, inputs: IntArray, like: Latent
+) -> list[Contradiction]:
+    """Derivatives that are absurdly large would hide all the others, so they are first scaled down."""
+    assert observations.gradients is not None
     if not len(inputs):
-        return plain._replace(warnings=tuple(warnings))
-    outcome = fitter.fit(data).explore(plain.outcome.blend.latent if plain.noise else None)
-    if values.stop() or outcome.risk > _tuning.GRADIENT_LOSS * plain.outcome.risk:
-        note = "The gradients were not used: the values alone give a better fit."
-        return plain._replace(warnings=tuple(warnings), notes=(note,))
-    recipe = plain.recipe._replace(plan=Plan.of(outcome.blend), differentiated=inputs)
-    count = len(data.y) - len(values.y)
-    return Explored(outcome, recipe, plain.noise, tuple(warnings), (f"The fit uses {count} derivatives.",))
+        return []
+    sizes = np.sqrt(np.mean(np.nan_to_num(observations.gradients) ** 2, axis=0)) * observations.x.std(axis=0)
+    shrink = np.where(sizes > _ABSURD * observations.y.std(), observations.y.std() / sizes, 1.0)
+    shrunk = replace(observations, gradients=observations.gradients * shrink)
+    data = gradient_rows(values, shrunk, fitter.catalogue, inputs)
+    latent = Latent.of(like.scale, data.y, data.weights)
+    latent = latent if np.isfinite(latent.y).all() else Latent.of(IDENTITY, data.y, data.weights)
+    factors = np.ones(len(shrink))
+    for each in contradictions(latent.on(data).dense, fitter.levels):
+        factors[list(each.inputs)] = each.factor
+    factors *= shrink
+    return [
+        Contradiction(tuple(np.flatnonzero(factors == f).tolist()), f)
+        for f in np.unique(factors).tolist()
+        if f != 1
+    ]
 
 
 def _warning(wrong: list[Contradiction], names: tuple[str, ...], all_dropped: bool) -> Finding:

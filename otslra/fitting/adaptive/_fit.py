@@ -39,6 +39,7 @@ NAMES = (POLYNOMIAL, BOUNDED, KRIGING, WARPED_KRIGING, ANOVA, WARPED_ANOVA, PROJ
 _CERTAIN = 1e-6  # a posterior variance of a model that solves the runs, below which no other is worth fitting
 _PRECISE = 1e-5  # a noise variance above which polynomials of an input with a tail are not worth refining
 _SCALE_TRIALS = 2
+_FOLD_STEPS = 4
 #: Gives a kriging of the same outputs. A sparse model that is behind it gets less work.
 Rival = Callable[[], Process]
 
@@ -66,7 +67,9 @@ class Tuned(NamedTuple):
         return cls(process.kernel, process.nuggets)
 
     def retuned(self, data: Data) -> Process:
-        return Process(self.kernel, data, self.nuggets).tuned()
+        process = Process(self.kernel, data, self.nuggets)
+        # The first of Newton's steps undoes most of what the held-out runs did.
+        return process.tuned(1 if data.is_costly else _FOLD_STEPS) if data.is_fold else process.tuned()
 
 
 class Plan(NamedTuple):
@@ -147,7 +150,7 @@ class Fit:
         for name, warp, known in zip(
             (WARPED_KRIGING, WARPED_ANOVA), (_processes.bent, _processes.warped), processes, strict=True
         ):
-            if process := warp(known):
+            if not (self._raw.is_costly and self._raw.shifted is not None) and (process := warp(known)):
                 processes = [*processes, process]
                 yield self._kernel(name, process, latent)
         if directions := _processes.directions(kriging, max(each.merit for each in processes)):
@@ -190,9 +193,9 @@ class Fit:
         members: list[tuple[float, Candidate]] = []
         for weight, name, start in plan.members:
             if isinstance(start, Route):
-                candidate: Candidate = SparseCandidate(
-                    name, self._search(name, latent).retrace(start), latent
-                )
+                sparse = SparseCandidate(name, self._search(name, latent).retrace(start), latent)
+                sparse.trusted = self._is_exact(sparse)
+                candidate: Candidate = sparse
             elif len(start) == 1:
                 candidate = self._kernel(name, start[0].retuned(self._part(latent)), latent)
             else:
@@ -241,11 +244,10 @@ class Fit:
         """A model can fit every run and be wild between them, as when most outputs are 0."""
         model, judge = candidate.model, self._judge
         solved = candidate.name == POLYNOMIAL and (model.exact or model.solves(candidate.data))
-        return (
-            solved
-            and self._stands(candidate)
-            and bool(judge.weights @ candidate.variance(judge.probes) < _CERTAIN)
-        )
+        candidate.trusted = solved and self._stands(candidate)  # the variance must be that of its true tails
+        if candidate.trusted:
+            candidate.trusted = bool(judge.weights @ candidate.variance(judge.probes) < _CERTAIN)
+        return candidate.trusted
 
     def _stands(self, candidate: Candidate) -> bool:
         """Whether the runs have enough levels to confirm a polynomial's degrees."""

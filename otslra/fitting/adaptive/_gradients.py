@@ -70,7 +70,7 @@ def contradictions(data: Data, levels: Sequence[int]) -> list[Contradiction]:
     present = np.flatnonzero(parts.any(axis=1))
     largest = present[np.argsort(-np.sum(parts[present] ** 2, axis=1))][: 2 * _SUSPECTS].tolist()
     # One factor for all the inputs, then also one of its own for each of a few: the least likely by chance.
-    whole, best, least = np.sum((y - parts.sum(axis=0)) ** 2), [], _CHANCE
+    whole, best, least, explained = np.sum((y - parts.sum(axis=0)) ** 2), [], _CHANCE, 1.0
     options: list[list[int]] = [[]]
     choices = 1
     for count in range(1, min(_SUSPECTS + 1, len(present), len(y) - 3) + 1):
@@ -78,10 +78,12 @@ def contradictions(data: Data, levels: Sequence[int]) -> list[Contradiction]:
         spare, choices = len(y) - 1 - count, choices * len(options)
         chance = choices * fdtrc(count, spare, max(whole - left, 0.0) / count / max(left / spare, 1e-300))
         if chance < least:
-            best, least = found, chance * _CHANCE
+            best, least, explained = found, chance * _CHANCE, max(1 - left / (y @ y), 1e-9)
         alone = [each.inputs[0] for each in found[:-1]]
         options = [[*alone, k] for k in largest if k not in alone]
-    return [each for each in best if not 1 / _INEXACT < each.factor < _INEXACT]
+    # The parts have errors of their own, which shrink a factor by as much as the regression leaves
+    # unexplained.
+    return [each for each in best if not explained / _INEXACT < each.factor < _INEXACT]
 
 
 def _regression(

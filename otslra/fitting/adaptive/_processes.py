@@ -121,12 +121,12 @@ def directions(known: Process, rival: float) -> Process | None:
         best = max(best, trial, key=lambda each: each.merit)
         return best is trial
 
-    for count in range(1, most):
+    for count in range(1, min(most, 2) if data.is_costly and data.shifted is not None else most):
         if best.merit < rival - _tuning.WORTH_EXTENDING * size / count or data.stop():
             break
         if not improves(_projection(best).widened(data.points, best.slopes)):
             break
-    if best.merit > rival - _tuning.WORTH_KEEPING * size:
+    if best.merit > rival - _tuning.WORTH_KEEPING * size and data.shifted is None:
         improves(_projection(best).bent())
     return best if best.merit > rival - _tuning.WORTH_KEEPING * size else None
 

@@ -29,6 +29,8 @@ _SURE = 1e-2  # a variance of the standardised output
 class SparseCandidate(Candidate):
     """The last model of a search. Its error is that of the model linearised in its coefficients."""
 
+    trusted = False  # whether its polynomials hold throughout a tail
+
     def __init__(self, name: str, search: Search, latent: Latent) -> None:
         self.name, self.latent, self.route, self.path = name, latent, search.route, search.result()
         self.hopeless, self.data, model = search.hopeless, self.path.data, self.path.last
@@ -52,11 +54,14 @@ class SparseCandidate(Candidate):
         return np.max([model.degrees(self.data) for model in self.path.models], axis=0)
 
     def _functions(self, k: int, points: Points) -> FloatArray:
-        """Those of group k. Just beyond a bounded support, polynomials go on as their tangents."""
+        """Those of group k. Just beyond the support, polynomials go on as their tangents."""
         space = self.data.spaces[k]
         if space.support is None:
             return space.functions(points)
         low, high = space.support
+        if not self.trusted:  # in a tail, the last run stands for the bound
+            seen = self.data.points.x[:, space.inputs[0]]
+            low, high = np.where(np.isfinite(space.support), space.support, (seen.min(), seen.max()))
         with np.errstate(invalid="ignore"):
             reach = _REACH * (high - low) / max(self._degrees[k], 1) ** 2
             held = np.clip(points.x, low - reach, high + reach)
