@@ -1,1 +1,1 @@
-"""Internal: the fitted function on arrays, and its terms."""
+"""Internal: the metamodel, its posterior and its draws, on arrays."""

@@ -6,7 +6,7 @@ and others, 2020). A prior draw is a random sum of products whose covariance is 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -166,19 +166,22 @@ class _Conditional:
         for product in self._products:
             embedded = [times(phi, root) for phi, (root, _, _) in zip(points.values, product, strict=True)]
             pairs = list(zip(embedded, product, strict=True))
-            factors = [times(each, signs) for each, (_, signs, _) in pairs]
+            factors = (times(each, signs) for each, (_, signs, _) in pairs)
             random = points.products(factors) if self._rotation is None else self._mixed(factors)
             functions.append(random / np.sqrt(self._count))
             if sections:
-                own = points.products([times(each, runs) for each, (_, _, runs) in pairs])
+                own = points.products(times(each, runs) for each, (_, _, runs) in pairs)
                 total = own if total is None else np.add(total, own, out=total)
         return functions, total
 
-    def _mixed(self, factors: list[FloatArray]) -> FloatArray:
-        """A product of many random factors is mostly near 0 and sometimes huge. Rotating the running products
-        into each other after each factor keeps their covariance, and keeps them nearly normal."""
-        products = factors[0]
-        for factor in factors[1:]:
+    def _mixed(self, factors: Iterator[FloatArray]) -> FloatArray:
+        """The random products, rotated into each other after each factor.
+
+        That keeps their covariance, and keeps them nearly normal. A plain product of many random factors is
+        mostly near 0 and sometimes huge.
+        """
+        products = next(factors)
+        for factor in factors:
             turned = times(products.reshape(-1, self._count // _MIXED, _MIXED), self._rotation)
             products = turned.transpose(0, 2, 1).reshape(factor.shape) * factor
         return products

@@ -7,8 +7,10 @@ of each term changes then, so all the versions together cost about three evaluat
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from itertools import accumulate
+from operator import imul
 from typing import Any
 
 import numpy as np
@@ -38,8 +40,14 @@ class Versions:
                 values = values @ rotation.T
             self.values.append(np.ascontiguousarray(values).reshape(len(own), x.shape[1], -1))
 
-    def products(self, factors: Sequence[FloatArray]) -> Any:
-        """Each term's product, (versions, points, terms), from factors laid out like ``values``."""
+    def products(self, factors: Iterable[FloatArray]) -> Any:
+        """Each term's product, (versions, points, terms), from factors laid out like ``values``.
+
+        It may overwrite them.
+        """
+        if len(self._changed) == 1:  # each factor is then used and dropped, and never leaves the cache
+            return reduce(imul, factors)
+        factors = list(factors)
         first = [each[0] for each in factors]
         before, after = list(accumulate(first, np.multiply)), list(accumulate(first[:0:-1], np.multiply))
         result = np.empty((len(self._changed), *first[0].shape), first[0].dtype)
@@ -59,7 +67,7 @@ class Versions:
         """The same for real or complex factors given by their coefficients, one row per term."""
         columns = [np.ascontiguousarray(each.T) for each in factors]
         pairs = zip(self.values, columns, strict=True)
-        return self.products([times(phi, each.view(float)).view(each.dtype) for phi, each in pairs])
+        return self.products(times(phi, each.view(float)).view(each.dtype) for phi, each in pairs)
 
 
 def times(values: Any, matrix: Any) -> Any:

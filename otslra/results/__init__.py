@@ -1,1 +1,1 @@
-"""Internal: what follows a fit. The metamodel, its statistics, graphs, exports and storage."""
+"""Internal: the public result, its functions and its indices."""

@@ -1,1 +1,1 @@
-"""Internal: moments and parts of variance."""
+"""Internal: moments, indices, the error estimate and the intervals."""
