@@ -113,6 +113,8 @@ KERNEL_FREEDOM = 1.0
 SPARSE_FREEDOM = 1.1
 #: A risk is at least this share of the squared leave-one-out error, which is too noisy to count for more.
 FLOOR = 0.4
+#: The best candidate's true error may be this many times what its risk says.
+UNSURE = 3.0
 #: A candidate's weight goes as its risk to the power minus this times the square root of the number of runs,
 #: since that is how risks grow surer; but no further than minus ``SHARPEST``.
 SHARPNESS = 0.19
@@ -147,7 +149,7 @@ LABEL_SHARE = 0.5
 # The finished metamodel
 
 #: The share of the squared error that the splines may add.
-INVISIBLE = 1e-3
+INVISIBLE = 4e-3
 #: The share of the error that taking fewer terms may add, which raises it by about 1%.
 ROUNDING = 0.17
 #: At least this share of the squared error is taken to be the metamodel's, however much looks like noise.

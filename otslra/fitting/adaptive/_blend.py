@@ -32,6 +32,7 @@ class Judge:
     def __init__(self, probes: Points, weights: FloatArray) -> None:
         self.probes, self.weights = probes, weights
         self._risks: dict[Candidate, float] = {}
+        self._outputs: dict[Candidate, FloatArray] = {}  # at the corners
 
     @cached_property
     def _corners(self) -> Points:
@@ -66,7 +67,8 @@ class Judge:
         """
         latent, part = candidate.latent, candidate.data.dense
         weights = part.weights[part.runs]
-        growth = np.var(latent.outputs(candidate.sketch(self._corners))) / np.var(latent.outputs(latent.y))
+        self._outputs[candidate] = latent.outputs(candidate.sketch(self._corners))
+        growth = np.var(self._outputs[candidate]) / np.var(latent.outputs(latent.y))
         return float(
             latent.gain * np.average(candidate.misses.errors**2, weights=weights) * np.fmax(growth, 1.0)
         )
@@ -89,8 +91,14 @@ class Judge:
         # Each candidate that is kept solves for all the rows again, in every fold.
         if best.data.shifted is not None and len(best.data.y) > _AFFORDABLE_ROWS:
             rivals = [best]
-        weights = weights_of([self.risk(each) for each in rivals], len(best.data.y))
+        weights = weights_of([self._beside(best, each) for each in rivals], len(best.data.y))
         return Blend([(float(w), each) for w, each in zip(weights, rivals, strict=True) if w])
+
+    def _beside(self, best: Candidate, rival: Candidate) -> float:
+        """A rival's risk, given the best one's: its error is at least their distance less the best's error."""
+        distance = np.sqrt(np.mean((self._outputs[rival] - self._outputs[best]) ** 2))
+        excess = max(float(np.nan_to_num(distance, nan=1e100)) - _tuning.UNSURE * self.risk(best) ** 0.5, 0.0)
+        return self.risk(rival) + min(excess, 1e100) ** 2 * (rival is not best)
 
     def mean_risk(self, blend: Blend) -> float:
         """The geometric mean of its members' risks. The least of them is partly luck."""
