@@ -143,8 +143,6 @@ GRADIENT_PROOF = 0.25
 #: risk is within this factor of the whole default's.
 CHEAP_GAIN = 0.9
 CHEAP_LAG = 2.0
-#: The share of its squared leave-one-out error that the fit to a relation's labels adds to the relation's.
-LABEL_SHARE = 0.5
 
 # The finished metamodel
 

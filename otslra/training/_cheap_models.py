@@ -29,6 +29,7 @@ from otslra.training._rows import value_rows
 
 _FEWEST_RUNS = 5
 _UNPREDICTABLE = 0.8  # a squared relative error
+_SURE_GAIN = 5  # a few costly runs cannot measure a larger one
 _MOST_LABELS = 2000
 _FRESH_LABELS = 128  # at points of the distribution, where no model was run
 
@@ -150,10 +151,10 @@ def _labelled(fitter: Fitter, observations: Observations, trial: _Trial, alone: 
     latent, data = outcome.blend.latent, relation.data.dense
     # With no folds, these leave-one-out errors are all that is known of the error.
     errors = latent.standardised(data.y) - latent.standardised(relation.predictions)
-    floor = outcome.blend.left_out / latent.gain * _tuning.LABEL_SHARE
-    error = error_process(replace(data, y=errors), fitter.levels, latent, floor, relation.noise / latent.gain)
-    component, uncalibrated = wide.finished(outcome._replace(exact=False), error=error)
-    return Helped(component, replace(uncalibrated, own=Misses(errors, error.misses.variances)), found)
+    error = error_process(replace(data, y=errors), fitter.levels, latent, relation.noise / latent.gain)
+    component, known = wide.finished(outcome._replace(exact=False), error=error)
+    lost = known.lost + outcome.blend.left_out / latent.gain  # the folds do not see the fit to the labels
+    return Helped(component, replace(known, own=Misses(errors, error.misses.variances), lost=lost), found)
 
 
 def _unlabelled(fitter: Fitter, models: list[_Metamodel]) -> FloatArray:
@@ -175,7 +176,8 @@ def _note(number: int, ratio: float | None, used: bool) -> str:
     name = f"Low-fidelity sample {number}"
     if ratio is None:
         return f"{name} does not lower the error, and is not used."
-    gain = f"divides the error by about {ratio**-0.5:.2g}" if ratio < _tuning.CHEAP_GAIN else "helps little"
+    factor = f"about {ratio**-0.5:.2g}" if ratio > _SURE_GAIN**-2 else f"more than {_SURE_GAIN}"
+    gain = f"divides the error by {factor}" if ratio < _tuning.CHEAP_GAIN else "helps little"
     return (
         f"{name} {gain}." if used else f"{name} {gain} alone, but adds nothing to the others and is not used."
     )

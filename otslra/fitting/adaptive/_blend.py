@@ -95,7 +95,7 @@ class Judge:
         return Blend([(float(w), each) for w, each in zip(weights, rivals, strict=True) if w])
 
     def _beside(self, best: Candidate, rival: Candidate) -> float:
-        """A rival's risk, given the best one's: its error is at least their distance less the best's error."""
+        """A rival's risk, given that its error is at least its distance to the best, less the best's."""
         distance = np.sqrt(np.mean((self._outputs[rival] - self._outputs[best]) ** 2))
         excess = max(float(np.nan_to_num(distance, nan=1e100)) - _tuning.UNSURE * self.risk(best) ** 0.5, 0.0)
         return self.risk(rival) + min(excess, 1e100) ** 2 * (rival is not best)

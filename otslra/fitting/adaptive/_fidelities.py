@@ -81,14 +81,12 @@ class Relation:
         return float(sum(w * each.noise * each.latent.gain for w, _, each in self._members))
 
 
-def error_process(
-    errors: Data, levels: Sequence[int], latent: Latent, floor: float, noise: float
-) -> KernelCandidate:
-    """A process of the inputs alone that expects leave-one-out errors as large as these, plus ``floor``.
+def error_process(errors: Data, levels: Sequence[int], latent: Latent, noise: float) -> KernelCandidate:
+    """A process of the inputs alone that expects leave-one-out errors as large as these.
 
     It is not tuned: such errors look like noise, even where the model has none.
     """
-    square = float(np.mean(errors.y**2)) + floor + 1e-24
+    square = float(np.mean(errors.y**2)) + 1e-24
     nugget = _NUGGET * max(min(noise / square, 0.9) / 0.1, 1.0)
     process = Process(Radial(Warps.linear(levels)), replace(errors, noise=None), nugget)
     process.variance *= square / np.mean(process.misses.variances)
