@@ -30,18 +30,18 @@ def simulator(X):
     return ot.Sample(largest[:, None])
 
 
-laws = {
+marginals = {
     "mass": ot.Uniform(80.0, 120.0),
     "stiffness": ot.Normal(4e4, 4e3),
     "damping": ot.Uniform(500.0, 1200.0),
     "gap": ot.Uniform(0.006, 0.012),
     "shaking": ot.LogNormalMuSigma(4.0, 0.8).getDistribution(),
 }
-distribution = ot.JointDistribution(list(laws.values()))
+distribution = ot.JointDistribution(list(marginals.values()))
 ot.RandomGenerator.SetSeed(0)
 table = ot.LHSExperiment(distribution, 80).generate()
 table.stack(simulator(table))
-table.setDescription([*laws, "force"])
+table.setDescription([*marginals, "force"])
 table.exportToCSVFile("runs.csv", ",")
 
 # %%

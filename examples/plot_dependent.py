@@ -16,7 +16,7 @@ ot.RandomGenerator.SetSeed(0)
 beam = cantilever_beam.CantileverBeam()
 X = beam.distribution.getSample(50)
 Y = beam.model(X)
-Y.setDescription(["deviation"])
+Y.setDescription(["deflection"])
 algo = otslra.SparseLowRankAlgorithm(X, Y, beam.distribution)
 algo.run()
 result = algo.getResult()
@@ -41,11 +41,11 @@ print(f"Blocks: {sobol.getBlocks()}")
 print(f"Total index of (L, I): {sobol.getSobolGroupedTotalIndex([2, 3]):.4f}")
 
 # %%
-# The mean deviation given L and I, with the other inputs averaged out, and the runs.
+# The mean deflection given L and I, with the other inputs averaged out, and the runs.
 given = result.getConditionalExpectation([2, 3])
 box = beam.distribution.getMarginal([2, 3]).getRange()
 graph = given.draw(box.getLowerBound(), box.getUpperBound(), [40, 40])
 graph.add(ot.Cloud(X.getMarginal([2, 3]), "black", "bullet"))
-graph.setTitle("Mean deviation given L and I")
+graph.setTitle("Mean deflection given L and I")
 view = View(graph)
 View.ShowAll()

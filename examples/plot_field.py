@@ -36,11 +36,11 @@ result = algo.getResult()
 print(f"Largest cross-validation error over the times: {max(result.getCrossValidationError()):.1e}")
 
 # %%
-# The exact mean and standard deviation at each time, and three new trajectories.
-mean, deviation = np.array(result.getMean()), np.array(result.getStandardDeviation())
+# The mean and the standard deviation at each time, and three new trajectories.
+mean, std = np.array(result.getMean()), np.array(result.getStandardDeviation())
 new = distribution.getSample(3)
 _, axes = plt.subplots()
-axes.fill_between(times, mean - 2 * deviation, mean + 2 * deviation, alpha=0.2, label="mean ± 2 deviations")
+axes.fill_between(times, mean - 2 * std, mean + 2 * std, alpha=0.2, label="mean ± 2 standard deviations")
 axes.plot(times, heights(new).T, "k", linewidth=1, label=["model", None, None])
 predicted = np.array(result.getMetaModel()(new))
 axes.plot(times[::10], predicted.T[::10], "C1o", markersize=4, label=["metamodel", None, None])

@@ -17,7 +17,7 @@ from otslra.training._runs import Runs
 
 @stored_algorithm
 class SparseLowRankAlgorithm(ExtraData):
-    r"""A low-rank metamodel that chooses its own bases, sparsity, rank, remainder and output scale.
+    r"""The default algorithm: it fits sparse polynomials and Gaussian processes, and weighs them.
 
     Parameters
     ----------
@@ -26,9 +26,9 @@ class SparseLowRankAlgorithm(ExtraData):
     distribution : :class:`openturns.Distribution`, optional
         The inputs' distribution. By default one is inferred from the sample.
     basis : int, sequence or :class:`~otslra.ProductBasis`, optional
-        A polynomial degree, one degree per input, or one basis per group in the order of the inputs. By
-        default each input gets polynomials, in :math:`x` or :math:`\log x`, of the degree that the runs
-        support: tame ones if it has a tail, and piecewise ones if it shows a kink or a jump.
+        A polynomial degree, one degree per input, or one basis per group in the order of the inputs. The
+        metamodel then stays within it. By default the algorithm builds its own: polynomials if they fit the
+        runs exactly, and splines otherwise. See :doc:`/bases`.
     dropFailedRuns : bool, optional
         Whether to leave out the runs whose output is missing or not finite. By default they are refused.
 
@@ -38,14 +38,17 @@ class SparseLowRankAlgorithm(ExtraData):
 
     Notes
     -----
-    On the output's scale, such as its logarithm, the metamodel is
+    It needs no setting. It first looks for a sparse polynomial that fits the runs exactly. If there is none,
+    it also tunes kriging and a few other Gaussian processes [Rasmussen2006]_, and chooses the output's
+    scale: the output itself, or a function of it such as its logarithm. It then takes a mean of these
+    candidate models, weighted by the errors that they are expected to make. On that scale the metamodel is
 
     .. math:: u(x) = c + \sum_k a_k(x_k) + \sum_{r=1}^m \alpha_r \prod_k w_{r,k}(x_k) + \rho(x).
 
-    Products are added one at a time, and all coefficients are then refitted together under a prior that
-    the runs tune and that prunes them to exact zeros [Tipping2001]_. The remainder :math:`\rho` takes what
-    has no low rank. It is the mean of Gaussian processes [Rasmussen2006]_, written as a sum of products too,
-    so moments and indices need no sampling. See :doc:`/default`.
+    The :math:`m` sparse products are added one at a time, under a prior that the runs tune and that prunes
+    coefficients to exact zeros [Tipping2001]_. The *remainder* :math:`\rho` is the share of the Gaussian
+    processes. It is written as a sum of products too, so moments and indices come from integrals over one
+    input at a time. On a real simulator it often does all the work, and :math:`m` is 0. See :doc:`/default`.
 
     Examples
     --------
@@ -78,16 +81,17 @@ class SparseLowRankAlgorithm(ExtraData):
         self.setUseRemainder(setting("SparseLowRankAlgorithm-DefaultUseRemainder"))
 
     def getUseRemainder(self) -> bool:
-        """Whether the metamodel may have a remainder."""
+        """Whether the metamodel may include Gaussian processes."""
         return self._use_remainder
 
     def setUseRemainder(self, useRemainder: bool) -> None:
-        """Allow a remainder, as by default. It is kept only if it clearly lowers the error.
+        """Allow Gaussian processes among the candidate models, as by default.
 
         Parameters
         ----------
         useRemainder : bool
-            With False the metamodel is purely sparse and low-rank: smaller, and often less accurate.
+            With False the metamodel has only a constant, an additive part and sparse products. It is
+            smaller, and often less accurate.
         """
         self._use_remainder = as_boolean(useRemainder, "useRemainder")
 
@@ -104,7 +108,7 @@ class SparseLowRankAlgorithm(ExtraData):
         ----------
         scale : {"auto", "identity", "log", "sqrt", "logit"}
             With "auto", the default, the runs choose among the others. It means "identity" for a fit with a
-            given `basis` or with no remainder, and for a field's principal components.
+            given `basis` or with ``setUseRemainder(False)``, and for a field's principal components.
         lowerBound, upperBound : float, optional
             What the outputs, and so the metamodel, stay within. "log" and "sqrt" apply to the distance from
             one of them, by default a lower bound of 0. "logit" takes both, by default 0 and 1.
