@@ -50,6 +50,7 @@ class Statistics:
 
         self.model, self._errors = model, cache(errors)
         self.blocks = Blocks(model, distribution, rough_points)
+        self._shares = cache(self._find_shares)
         self._everything = tuple(range(len(self.blocks)))
         self._own: dict[int, Pair] = {}
         self._losses: dict[int, float] = {}
@@ -196,7 +197,7 @@ class Statistics:
             return self._pair(component, component).left.scale
         return abs(self._rough_train(component).unit)
 
-    def _shares(self, output: int) -> tuple[tuple[int, ...], float, FloatArray]:
+    def _find_shares(self, output: int) -> tuple[tuple[int, ...], float, FloatArray]:
         """An output's components, its own unit, and its shares of them in those units."""
         components, own = self.model.map.marginal([output])
         shares = own.matrix[0] * [self._unit(c) for c in components]
