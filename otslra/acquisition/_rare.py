@@ -76,14 +76,14 @@ class Mixture:
 
         Each cluster gets two components: one as narrow as itself, which suits a small set, and one of
         variance 1, under which the weights have a finite variance.
-        The whole cloud gets one too, with a share that grows with the dimension: its mean is surer.
+        The whole cloud gets two as well, with a share that grows with the dimension: its mean is surer.
         """
         dimension, groups = cloud.shape[1], clusters(cloud, generator)
         origin, whole = np.zeros(dimension), dimension / (dimension + _MANY_INPUTS)
         parts = [(origin, 1.0, _DEFENCE / 3), (origin, max(np.mean(cloud**2), 1.0), 2 * _DEFENCE / 3)]
-        parts.append((cloud.mean(axis=0), 1.0, (1 - _DEFENCE) * whole))
         sizes = np.sqrt([len(each) for each in groups])  # a small piece may have been undercounted
-        for cluster, share in zip(groups, (1 - _DEFENCE) * (1 - whole) * sizes / sizes.sum(), strict=True):
+        shares = (1 - _DEFENCE) * np.append(whole, (1 - whole) * sizes / sizes.sum())
+        for cluster, share in zip([cloud, *groups], shares, strict=True):
             narrow = max(cluster.var(axis=0).mean() * (1 + 1 / dimension), 1e-6)
             parts += [(cluster.mean(axis=0), variance, share / 2) for variance in (1.0, narrow)]
         return cls(*map(np.array, zip(*parts, strict=True)))

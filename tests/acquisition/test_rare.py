@@ -8,6 +8,7 @@ from otslra.acquisition._rare import Mixture, descend, measure
 tail = stats.norm.sf
 SETS = {
     "plane in 50": (50, lambda u: 5.2 - u.sum(axis=1) / 50**0.5, tail(5.2)),
+    "ball in 100": (100, lambda u: np.sum(u**2, axis=1) - 60, stats.chi2.cdf(60, 100)),
     "six pieces": (3, lambda u: 4.5 - np.abs(u).max(axis=1), 1 - (1 - 2 * tail(4.5)) ** 3),
     "small disc": (2, lambda u: np.hypot(u[:, 0] - 3, u[:, 1]) - 0.05, stats.ncx2.cdf(0.05**2, 2, 9)),
     "steps": (2, lambda u: np.ceil(4 - u[:, 0]), tail(4)),
