@@ -117,3 +117,16 @@ class TwoPlates:
         systems = np.tensordot(self.coefficients(x), self.reduced, 1)
         amplitudes = np.linalg.solve(systems, (self.modes @ self.load)[None, :, None])[:, :, 0]
         return np.log(np.linalg.norm(amplitudes @ self.modes[:, self.corner], axis=1))
+
+    def gradient(self, x):
+        """The output's derivatives at each row of ``x``, by one adjoint solve of the projected model."""
+        x, corner = np.atleast_2d(x), self.modes[:, self.corner]
+        systems = np.tensordot(self.coefficients(x), self.reduced, 1)  # they are symmetric
+        amplitudes = np.linalg.solve(systems, (self.modes @ self.load)[None, :, None])[:, :, 0]
+        motion = amplitudes @ corner
+        source = motion.conj() @ corner.T / np.sum(np.abs(motion) ** 2, axis=1, keepdims=True)
+        adjoints = np.linalg.solve(systems, source[:, :, None])[:, :, 0]
+        in_factors = -np.einsum("ni,kij,nj->nk", adjoints, self.reduced, amplitudes)
+        # Each factor is linear in each input, so a difference is its exact derivative.
+        rates = [self.coefficients(x + step) - self.coefficients(x) for step in np.eye(4)]
+        return np.einsum("nk,dnk->nd", in_factors, rates).real

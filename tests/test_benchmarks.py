@@ -58,3 +58,21 @@ def test_a_run_of_a_numerical_model_does_not_depend_on_the_others(load):
     for _, model, laws, _ in load("simulators").SIMULATORS[1:]:  # the plates have their own tests
         x = np.array(ot.JointDistribution(laws).getSample(20))
         np.testing.assert_allclose(model(x)[:3], model(x[:3]), rtol=1e-8)
+
+
+def test_the_gradient_kriging_peer_has_the_values_and_the_gradients_of_its_runs(load):
+    def model(x):
+        return x[:, 0] * np.exp(np.sin(np.log(x[:, 0] * x[:, 1])))
+
+    x, steps = np.random.default_rng(0).lognormal(0, 0.6, (12, 2)), 1e-5 * np.eye(2)
+    gradients = np.column_stack([model(x + 1j * step).imag / 1e-5 for step in steps])
+    peer = load("extra_data").GradientKriging(x, model(x), gradients)
+    np.testing.assert_allclose(peer(x), model(x), rtol=1e-3)
+    differences = np.column_stack([(peer(x + step) - peer(x - step)) / 2e-5 for step in steps])
+    np.testing.assert_allclose(differences, gradients, atol=1e-2)
+
+
+def test_the_co_kriging_peer_finds_the_factor(load):
+    x, cheap = np.split(np.random.default_rng(0).random((50, 2)), [10])
+    y, low = np.sin(x @ [4, 2]), 0.5 * np.sin(cheap @ [4, 2]) + cheap[:, 0]
+    assert load("extra_data").CoKriging(x, y, cheap, low).factor == pytest.approx(2, rel=0.02)

@@ -28,3 +28,9 @@ def test_the_static_deflection_is_that_of_a_frame(plates):
 def test_the_projected_model_agrees_with_the_full_one(plates):
     points = np.random.default_rng(0).uniform(-1, 1, (5, 4))
     np.testing.assert_allclose(plates(points), [plates.exact(point) for point in points], atol=1e-6)
+
+
+def test_the_adjoint_gradient_is_that_of_the_full_model(plates):
+    point, steps = np.array([0.3, -0.5, 0.2, 0.7]), 1e-2 * np.eye(4)
+    differences = [(plates.exact(point + step) - plates.exact(point - step)) / 2e-2 for step in steps]
+    np.testing.assert_allclose(plates.gradient(point)[0], differences, atol=1e-3)

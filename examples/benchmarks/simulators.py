@@ -18,25 +18,25 @@ def lognormal(median, spread):
 
 
 @functools.cache
-def _plates():
+def _plates(divisions):
     from two_plates import TwoPlates  # it needs scikit-fem
 
-    return TwoPlates()
+    return TwoPlates(divisions)
 
 
-def plates(x):
+def plates(x, divisions=16):
     """The finite element model of examples/two_plates.py."""
-    return _plates()(x)
+    return _plates(divisions)(x)
 
 
 PLATES = [ot.Uniform(-1, 1)] * 4
 
 
-def reactor(x):
+def reactor(x, steps=1000):
     """The peak temperature of a cooled batch reactor, whose exothermic reaction may run away."""
     rate, activation, heat, cooling, order, temperature = x.T
-    left, peak, step = np.ones(len(x)), temperature, 0.005
-    for _ in range(1000):
+    left, peak, step = np.ones(len(x)), temperature, 5 / steps
+    for _ in range(steps):
         speed = rate * np.exp(temperature / (1 + temperature / activation)) * left ** (order - 1)
         burnt = -left * np.expm1(-step * speed)
         left, temperature = left - burnt, (temperature + heat * burnt) / (1 + step * cooling)
@@ -54,10 +54,10 @@ REACTOR = [
 ]
 
 
-def frame(x):
+def frame(x, step=0.02):
     """The peak drift of a two-storey frame with yielding columns, shaken by a pulse."""
     stiffness, strength, (roof, damping, amplitude, frequency) = x.T[:2], x.T[2:4], x.T[4:]
-    mass, step = np.array([np.ones(len(x)), roof]), 0.02
+    mass = np.array([np.ones(len(x)), roof])
     position, velocity, plastic, peak = np.zeros((4, 2, len(x)))
     for time in np.arange(-8, 12, step):
         drift = np.diff(position, axis=0, prepend=0)
@@ -113,7 +113,7 @@ BEAM = [
 ]
 
 
-def truss(x):
+def truss(x, iterations=100):
     """The tip deflection of a cantilever of ten bars that yield and harden, under two loads."""
     joints = np.array([[2, 1], [2, 0], [1, 1], [1, 0], [0, 1], [0, 0]])  # the last two are held
     bars = np.array([[4, 2], [2, 0], [5, 3], [3, 1], [2, 3], [0, 1], [4, 3], [5, 2], [2, 1], [3, 0]])
@@ -124,7 +124,7 @@ def truss(x):
     volumes, (limit, hardening) = x[:, :10] * lengths, x.T[10:12, :, None]
     load = -x[:, 12:] @ np.eye(8)[[1, 7]]
     secant, outer = np.ones(volumes.shape), (strains[:, :, None] * strains[:, None]).reshape(10, 64)
-    for _ in range(100):  # Kachanov's secant iteration
+    for _ in range(iterations):  # Kachanov's secant iteration
         moves = np.linalg.solve(((volumes * secant) @ outer).reshape(-1, 8, 8), load[:, :, None])[:, :, 0]
         secant = hardening + (1 - hardening) * limit / np.maximum(np.abs(moves @ strains.T), limit)
     return -moves[:, 3]
