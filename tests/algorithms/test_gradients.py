@@ -54,7 +54,7 @@ def result():
 
 def test_gradients_lower_the_error_and_the_intervals_hold(result, plain):
     assert error(result) < plain / 3
-    assert "60 derivatives" in str(result)
+    assert "Derivatives that the fit uses: 60" in str(result)
     low, high = map(np.ravel, result.computePredictionInterval(NEW))
     assert np.mean((low <= model(NEW)) & (model(NEW) <= high)) > 0.85
     assert np.mean(high - low) < 20 * error(result) * model(NEW).std()
@@ -84,7 +84,7 @@ def test_a_frame_may_lack_runs_and_inputs_in_any_order_and_units(plain):
     gradients = pd.DataFrame(gradient(X) / units, columns=list("abc"))[["c", "a"]]
     gradients.iloc[::4] = np.nan
     result, said = fitted(gradients, pd.DataFrame(X * units, columns=list("abc")), distribution=distribution)
-    assert not said and "30 derivatives" in str(result)
+    assert not said and "Derivatives that the fit uses: 30" in str(result)
     assert error(result, NEW * units) < 0.7 * plain
 
 
@@ -100,7 +100,7 @@ def test_inexact_gradients_still_help(plain):
 
 
 @pytest.mark.parametrize(
-    ("factors", "names"), [([1, -1, 1], "X1"), ([-1, -1, -1], "X0, X1, X2"), ([1e3, 1e3, 1e3], "X0, X1, X2")]
+    ("factors", "names"), [([1, -1, 1], "X1"), ([1e3, 1, 1], "X0"), ([-1, -1, -1], "X0, X1, X2"), ([1e3, 1e3, 1e3], "X0, X1, X2")]
 )
 def test_a_wrong_sign_or_unit_is_named_and_does_no_harm(factors, names, plain):
     result, (message,) = fitted(gradient(X) * factors)
