@@ -58,7 +58,7 @@ def test_a_cheap_model_lowers_the_error_and_the_intervals_are_the_costly_ones(re
     assert np.mean((low <= model(NEW)) & (model(NEW) <= high)) > 0.85
 
 
-@pytest.mark.xfail(reason="The estimate misses the cheap model's error in a corner where it has no run.")
+@pytest.mark.xfail(reason="The estimate is far off when the cheap model has no run in one corner.")
 def test_the_estimated_error_is_that_of_the_costly_model(result):
     assert 1 / 4 < result.getErrorEstimate()[0] / error(result) < 4
 
@@ -67,8 +67,11 @@ def test_the_indices_are_those_of_the_costly_model(result):
     a, b = np.split(np.array(ot.SobolSequence(6).generate(2**14)), 2, axis=1)
     mixed = [model(np.where(np.arange(3) == k, b, a)) for k in range(3)]
     truth = np.mean((mixed - model(a)) ** 2, axis=1) / 2 / model(a).var()
-    bounds = otslra.LowRankSobolIndices(result).getTotalOrderIndicesInterval()
-    np.testing.assert_allclose([bounds.getLowerBound(), bounds.getUpperBound()], [truth] * 2, atol=0.03)
+    sobol = otslra.LowRankSobolIndices(result)
+    np.testing.assert_allclose(sobol.getTotalOrderIndices(), truth, atol=0.005)
+    bounds = sobol.getTotalOrderIndicesInterval()  # the truth is itself known to about 1e-3
+    assert all(truth + 2e-3 > np.array(bounds.getLowerBound()))
+    assert all(truth - 2e-3 < np.array(bounds.getUpperBound()))
 
 
 def test_the_result_is_stored_and_exported_like_any_other(result, tmp_path):

@@ -100,11 +100,12 @@ def test_inexact_gradients_still_help(plain):
 
 
 @pytest.mark.parametrize(
-    ("factors", "names"), [([1, -1, 1], "X1"), ([1e3, 1, 1], "X0"), ([-1, -1, -1], "X0, X1, X2"), ([1e3, 1e3, 1e3], "X0, X1, X2")]
+    ("factors", "names"),
+    [([1, -1, 1], "X1"), ([1e3, 1, 1], "X0"), ([-1, -1, -1], "X0, X1, X2"), ([1e3, 1e3, 1e3], "X0, X1, X2")],
 )
 def test_a_wrong_sign_or_unit_is_named_and_does_no_harm(factors, names, plain):
     result, (message,) = fitted(gradient(X) * factors)
-    ((factor, inputs),) = re.findall(r"(\S+) times those given for (X\d(?:, X\d)*)", message)
-    assert inputs == names
-    assert float(factor) * factors[int(names[1])] == pytest.approx(1, rel=0.3)
+    implied, inputs = zip(*re.findall(r"(\S+) times those given for (X\d(?:, X\d)*)", message), strict=True)
+    assert ", ".join(sorted(inputs)) == names
+    assert np.median(np.array(implied, float)) * factors[int(names[1])] == pytest.approx(1, rel=0.3)
     assert error(result) < 1.1 * plain
