@@ -70,6 +70,8 @@ DIRECTION_SPREAD = 0.1
 #: A direction has a weight for each input, and needs this many runs for each. With fewer, some direction fits
 #: any outputs.
 RUNS_PER_WEIGHT = 2.5
+#: A kriging's slopes have about this many times the relative error of its values.
+SLOPE_ERROR = 4.0
 #: The size of an input's bend within a sum, over that of its slope.
 BEND = 0.15
 #: It has fewer parts than the radial kernel, since a sharp one takes many waves.
@@ -132,7 +134,9 @@ RETUNING_GAIN = 1.3
 
 #: A shape of the noise is looked for if noise makes up this share of the expected squared error. It is low,
 #: since a kernel takes part of a varying noise for signal.
-NOISY = 0.1
+NOISY = 0.15
+#: It is dropped if it multiplies the squared leave-one-out error by this.
+NOISE_LOSS = 1.15
 #: What a scale must gain per run to be kept for a noisy output, whose mean it biases.
 SCALE_OF_NOISE = 0.2
 #: Gradients are dropped if they multiply the risk by this, which chance seldom does.

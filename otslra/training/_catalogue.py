@@ -75,9 +75,7 @@ class Catalogue:
                 u, (gaps, chances) = own(self.runs.x[:, k]), np.transpose(_BEYOND)
                 for row, side in ((u.argmin(), -1), (u.argmax(), 1)):
                     rows.append(np.tile(self.runs.x[row], (len(gaps), 1)))
-                    rows[-1][:, k] = np.clip(
-                        own.inverse(u[row] + side * gaps * np.ptp(u) / size), *own.limits
-                    )
+                    rows[-1][:, k] = np.clip(own.inverse(u[row] + side * gaps * np.ptp(u) / size), *own.reach)
                     masses.append(chances / size)
         weights = np.concatenate(masses)
         return np.vstack(rows), weights / weights.sum()
@@ -89,7 +87,7 @@ class Catalogue:
         for k, (marginal, own) in enumerate(zip(self.marginals, self.coordinates, strict=True)):
             if isinstance(own, Coordinate) and marginal.isContinuous():
                 x = self.runs.x[[self.runs.x[:, k].argmin(), self.runs.x[:, k].argmax()]]
-                x[:, k] = own.limits
+                x[:, k] = own.reach
                 rows.append(x[np.isfinite(support(marginal))])
         return self.points_at(np.vstack(rows))
 

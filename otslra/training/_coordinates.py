@@ -40,8 +40,10 @@ class Coordinate:
         )
         with np.errstate(over="ignore"):
             self.limits = np.clip(variable.inverse(np.array([low, high])), -1e300, 1e300)
-        if (lowest := support(marginal)[0]) > 0:  # a positive input stays so, and keeps a logarithm
-            self.limits[0] = max(self.limits[0], lowest / 2)
+        #: The same, but a positive input stays so: there, it has a logarithm.
+        self.reach = self.limits.copy()
+        if (lowest := support(marginal)[0]) > 0:
+            self.reach[0] = max(self.limits[0], lowest / 2)
 
     def __call__(self, x: FloatArray) -> FloatArray:
         return (self.variable(np.clip(x, *self.limits)) - self._centre) / self._scale

@@ -71,14 +71,13 @@ def explored(fitter: Fitter, observations: Observations, stop: Stop) -> Explored
         )
     elif fitter.use_remainder and not stop():
         first = Latent.of(fitter.scale or IDENTITY, data.y, data.weights)
-        if varying := varying_noise(data, outcome.blend, first, fitter.levels):
-            noise, variances, unseen = (
-                varying.shape,
-                varying.shape(points),
-                varying.shape(points, unseen=True),
-            )
-            data = value_rows(observations, fitter.catalogue, stop, variances)
-            outcome = fitter.fit(data).explore(varying.latent)
+        if varying := varying_noise(data, outcome, first, fitter.levels):
+            weighed = value_rows(observations, fitter.catalogue, stop, varying.shape(points))
+            trial = fitter.fit(weighed).explore(varying.latent)
+            # A model with no noise can look noisy where it is hard, and must not be smoothed there.
+            if trial.blend.missed < _tuning.NOISE_LOSS * outcome.blend.missed:
+                data, outcome, noise = weighed, trial, varying.shape
+                variances, unseen = noise(points), noise(points, unseen=True)
     found = Explored(outcome, Recipe(Plan.of(outcome.blend), variances, unseen, _NONE), noise)
     return (
         found

@@ -156,6 +156,12 @@ class Blend:
         return float(self.latent.gain * np.average(self.misses.errors**2, weights=part.weights[part.runs]))
 
     @property
+    def missed(self) -> float:
+        """The same with no weights, and measured on the outputs themselves."""
+        y = self.data.dense.y[self.data.dense.runs]
+        return float(np.mean((self.latent.outputs(y) - self.latent.outputs(y - self.misses.errors)) ** 2))
+
+    @property
     def misses(self) -> Misses:
         """Those of leave-one-out."""
         return Misses(*sum(weight * np.array(each.misses) for weight, each in self.members))  # type: ignore

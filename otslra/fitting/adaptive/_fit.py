@@ -20,7 +20,7 @@ import numpy as np
 from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
 from otslra.fitting._data import Data
-from otslra.fitting.adaptive import _processes
+from otslra.fitting.adaptive import _directions, _processes
 from otslra.fitting.adaptive._blend import Blend, Judge
 from otslra.fitting.adaptive._candidate import Candidate
 from otslra.fitting.adaptive._kernel_candidate import ConfinedCandidate, KernelCandidate
@@ -94,6 +94,7 @@ class Outcome(NamedTuple):
     sparse: SparseCandidate  # the best one, on the blend's scale if there is one
     exact: bool  # whether that is a polynomial that the runs leave no doubt of
     risk: float
+    noise_share: float  # of the expected squared error, according to the best kernel
 
 
 class Fit:
@@ -112,7 +113,7 @@ class Fit:
         found: list[Candidate] = []
         for candidate in self._candidates():
             if isinstance(candidate, SparseCandidate) and self._is_exact(candidate):
-                return Outcome(Blend([(1.0, candidate)]), candidate, True, 0.0)
+                return Outcome(Blend([(1.0, candidate)]), candidate, True, 0.0, 0.0)
             found.append(candidate)
             if self._raw.stop():
                 break
@@ -121,7 +122,18 @@ class Fit:
             [each for each in found if each not in sparse or self._stands(each)] or found
         )
         sparse = [each for each in sparse if each.latent.position == blend.latent.position] or sparse
-        return Outcome(blend, min(sparse, key=self._judge.risk), False, self._judge.mean_risk(blend))
+        # A sparse model takes all that it misses for noise.
+        kernel = min(
+            (each for each in found if isinstance(each, KernelCandidate)), key=self._judge.risk, default=None
+        )
+        share = (
+            np.mean(kernel.noise / self._raw.dense.weights) / np.mean(kernel.misses.variances)
+            if kernel
+            else 0.0
+        )
+        return Outcome(
+            blend, min(sparse, key=self._judge.risk), False, self._judge.mean_risk(blend), float(share)
+        )
 
     def _candidates(self) -> Iterator[Candidate]:
         options, first = self._options, self._first
@@ -153,9 +165,9 @@ class Fit:
             if not (self._raw.is_costly and self._raw.shifted is not None) and (process := warp(known)):
                 processes = [*processes, process]
                 yield self._kernel(name, process, latent)
-        if directions := _processes.directions(kriging, max(each.merit for each in processes)):
+        if directions := _directions.directions(kriging, max(each.merit for each in processes)):
             yield self._kernel(
-                PROJECTION, _processes.with_waves(directions, options.levels), latent, directions
+                PROJECTION, _directions.with_waves(directions, options.levels), latent, directions
             )
 
     def _rescaled(self, pair: list[KernelCandidate]) -> list[KernelCandidate]:
@@ -200,7 +212,7 @@ class Fit:
                 candidate = self._kernel(name, start[0].retuned(self._part(latent)), latent)
             else:
                 directions = start[1].retuned(self._part(latent))
-                process = _processes.with_waves(directions, self._options.levels, *start[0])
+                process = _directions.with_waves(directions, self._options.levels, *start[0])
                 candidate = self._kernel(name, process, latent, directions)
             members.append((weight, candidate))
         return Blend(members)

@@ -14,6 +14,7 @@ from otslra.fitting._data import Data
 from otslra.fitting._points import Frame, Points
 from otslra.fitting.adaptive import _processes
 from otslra.fitting.adaptive._blend import Blend
+from otslra.fitting.adaptive._fit import Outcome
 from otslra.fitting.adaptive._kernel_candidate import KernelCandidate
 from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.adaptive._tidy import tidied
@@ -55,14 +56,14 @@ class Varying(NamedTuple):
     merit: float  # the log evidence of the outputs, with each run's variance predicted from the others
 
 
-def varying_noise(data: Data, blend: Blend, first: Latent, levels: Sequence[int]) -> Varying | None:
+def varying_noise(data: Data, outcome: Outcome, first: Latent, levels: Sequence[int]) -> Varying | None:
     """The shape of the noise, or None unless the runs are noisy and their noise clearly varies.
 
     ``data.y`` is raw. A scale may only have been chosen to even out the noise, and it biases the mean. So the
     ``first`` scale is tried too, and has the benefit of the doubt.
     """
+    blend, share = outcome.blend, outcome.noise_share
     size, rescaled = len(data.dense.y), blend.latent.position != first.position
-    share = float(np.mean(blend.noise / data.dense.weights) / np.mean(blend.misses.variances))
     if size < _FEWEST_RUNS or not (share > _tuning.NOISY or (data.clusters and blend.noise > 1e-6)):
         return None
     handicap = _tuning.SCALE_OF_NOISE * size * min(share, 1.0) if rescaled else 0.0

@@ -64,7 +64,8 @@ class SparseCandidate(Candidate):
             low, high = np.where(np.isfinite(space.support), space.support, (seen.min(), seen.max()))
         with np.errstate(invalid="ignore"):
             reach = _REACH * (high - low) / max(self._degrees[k], 1) ** 2
-            held = np.clip(points.x, low - reach, high + reach)
+            # A positive input may enter by its logarithm.
+            held = np.clip(points.x, low - (min(reach, low / 2) if low > 0 else reach), high + reach)
         values = space.functions(Points(held, points.u))
         if len(rows := np.flatnonzero(held != points.x)):
             steps = _TANGENT_STEP * reach * np.sign(points.x - held)[rows]

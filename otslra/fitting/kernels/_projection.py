@@ -28,13 +28,13 @@ class Summands:
     """
 
     def __init__(self, levels: Sequence[int], sizes: FloatArray, bent: bool = False) -> None:
-        self._levels, self._sizes, self._bent = levels, sizes, bent
+        self.levels, self._sizes, self._bent = levels, sizes, bent
         self.owner = np.repeat(np.arange(len(levels)), [count or 1 + bent for count in levels])
         self._last: tuple[Points, FloatArray] | None = None
 
     def along(self, k: int, u: FloatArray) -> FloatArray:
-        if self._levels[k]:
-            return self._sizes[k] * (u[:, None] == np.arange(self._levels[k]))
+        if self.levels[k]:
+            return self._sizes[k] * (u[:, None] == np.arange(self.levels[k]))
         bend = _tuning.BEND * 4 * (np.sqrt(4 + u * u) - 2.2)  # a square near 0, and a line in the tails
         return self._sizes[k] * np.column_stack([u, bend][: 1 + self._bent])
 
@@ -94,9 +94,9 @@ class Projection(Kernel):
     def bent(self) -> Projection:
         """The same kernel, with parameters that may bend each input within the sums."""
         old = self.summands
-        new = Summands(old._levels, old._sizes, True)
+        new = Summands(old.levels, old._sizes, True)
         directions = np.zeros((len(new.owner), self.directions.shape[1]))
-        bends = (np.diff(new.owner, prepend=-1) == 0) & np.equal(old._levels, 0)[new.owner]
+        bends = (np.diff(new.owner, prepend=-1) == 0) & np.equal(old.levels, 0)[new.owner]
         directions[~bends] = self.directions
         return Projection(new, directions, self.parameters[-1])
 

@@ -16,8 +16,6 @@ from otslra.regression._forward import forward_fit
 
 _MOST_COLUMNS = 1500
 _MOST_RUNS = 1000
-_EXACT = 1e-20  # a mean square error
-_SPARE_RUNS = 5
 
 
 def interaction_start(data: Data, maximum_rank: int, goal: float) -> SparseModel | None:
@@ -29,8 +27,6 @@ def interaction_start(data: Data, maximum_rank: int, goal: float) -> SparseModel
     for _ in range(3):
         columns = part.whiten(part.phi[products[:, 0]] * part.phi[products[:, 1]] * part.phi[products[:, 2]])
         weights, error = forward_fit(columns, part.whiten(part.y), cost=1.0)
-        if best == np.inf and error > _EXACT and (quadratic := _additive_quadratic(part)):
-            return converge(_as_model(data, *quadratic, _EXACT), data)
         if not error < 0.5 * best or data.stop():
             break
         best, chosen, coefficients = error, products[weights != 0], weights[weights != 0]
@@ -44,22 +40,6 @@ def interaction_start(data: Data, maximum_rank: int, goal: float) -> SparseModel
         return None
     model = _as_model(data, chosen[kept], coefficients[kept], max(best, 1e-20))
     return converge(model, data) if model.rank <= maximum_rank else None
-
-
-def _additive_quadratic(data: Data) -> tuple[IntArray, FloatArray] | None:
-    """The functions and coefficients of a sum of parabolas that is exact, if there is one.
-
-    It is not sparse, so no selection finds it from barely more runs than coefficients.
-    """
-    singles = np.append(0, np.flatnonzero((data.levels > 0) & (data.levels <= 2)))
-    if not len(singles) + _SPARE_RUNS <= len(data.y) < 3 * len(singles):
-        return None
-    design, y = data.whiten(data.phi[singles]).T, data.whiten(data.y)
-    coefficients = np.linalg.lstsq(design, y, rcond=None)[0]
-    kept = np.abs(coefficients) > np.sqrt(_EXACT)
-    if np.mean((y - design @ coefficients) ** 2) > _EXACT:
-        return None
-    return np.pad(singles[kept, None], ((0, 0), (2, 0))), coefficients[kept]
 
 
 def _luck(columns: int, chosen: int, runs: int) -> float:
