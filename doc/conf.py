@@ -59,5 +59,6 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "remove_config_comments": True,
+    "ignore_repr_types": r"matplotlib\.",  # a block that ends with a legend would print its address
     "plot_gallery": os.environ.get("OTSLRA_GALLERY", "1"),  # 0 builds the pages without running them
 }
