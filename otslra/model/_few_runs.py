@@ -18,7 +18,7 @@ _SURELY = 5  # inputs that count as if they mattered: so few runs cannot rule th
 def with_floor(process: GaussianProcess, latent: Latent, x: FloatArray, z: FloatArray) -> GaussianProcess:
     """The process, widened if need be. The runs have the values ``z`` on the scale of its terms."""
     (size, dimension), (fewest, enough) = x.shape, _calibration.FEW_RUNS
-    if size >= enough * dimension:
+    if size + process.other_rows // 2 >= enough * dimension:  # they tell less than runs
         return process
     claimed = float(np.sqrt(np.mean((process.leave_one_out_std() / process.unit) ** 2)))
     if np.sqrt(np.mean(((latent(x) - z) / process.unit) ** 2)) + claimed < _calibration.EXACT:

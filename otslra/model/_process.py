@@ -77,6 +77,7 @@ class GaussianProcess:
     noise_shape: CanonicalTensor | None = None
     slope_share: float = 0.0  # of the slope beside the curvature, in the error of extrapolation
     misfit: float = 0.0  # a variance like ``lost``, but normal whatever the calibration: see ``covering``
+    other_rows: int = 0  # the derivatives or cheap runs that a new fit has used; not stored
 
     def __reduce__(self) -> tuple[Any, ...]:  # leaves out the cached properties
         return GaussianProcess, tuple(getattr(self, field.name) for field in fields(self))

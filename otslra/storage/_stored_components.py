@@ -148,7 +148,8 @@ def _build_posterior(tree: Tree, basis: ProductBasis) -> GaussianProcess:
         typed(tree, "found_breaks", bool),
         _positive(tree, "lost", True),
         None if tree.get("noise_shape") is None else _build_tensor(typed(tree, "noise_shape", dict), basis),
-        *(_positive(tree, key, True) if key in tree else 0.0 for key in _SINCE_VERSION_3),
+        _positive(tree, "slope_share", True) if "slope_share" in tree else 0.0,
+        _positive(tree, "misfit", True) if "misfit" in tree else 0.0,
     )
 
 

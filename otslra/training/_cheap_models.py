@@ -32,6 +32,7 @@ _UNPREDICTABLE = 0.8  # a squared relative error
 _SURE_GAIN = 5  # a few costly runs cannot measure a larger one
 _MOST_LABELS = 2000
 _FRESH_LABELS = 128  # at points of the distribution, where no model was run
+_CHECKS = 301  # other such points
 
 
 class _Metamodel:
@@ -57,11 +58,17 @@ class _Metamodel:
 
         With ``unseen``, a point at which the cheap model was run is predicted from its other runs.
         """
-        blend, y = self._blend, self.model.runs.y
-        z = (blend.unseen if unseen else blend.mean)(
-            self._fitter.catalogue.points_at(x[:, self.model.inputs])
-        )
-        return np.array([(blend.latent.outputs(z) - y.mean()) / y.std(), z])
+        points = self._fitter.catalogue.points_at(x[:, self.model.inputs])
+        return self._both((self._blend.unseen if unseen else self._blend.mean)(points))
+
+    def raised(self, x: FloatArray) -> FloatArray:
+        """The same, one standard deviation of its error higher."""
+        blend, points = self._blend, self._fitter.catalogue.points_at(x[:, self.model.inputs])
+        return self._both(blend.mean(points) + np.sqrt(np.maximum(blend.variance(points) - blend.noise, 0.0)))
+
+    def _both(self, z: FloatArray) -> FloatArray:
+        y = self.model.runs.y
+        return np.array([(self._blend.latent.outputs(z) - y.mean()) / y.std(), z])
 
 
 def _values(models: list[_Metamodel], x: FloatArray, unseen: bool = False) -> FloatArray:
@@ -75,6 +82,7 @@ class Help(NamedTuple):
     unseen: FloatArray  # the same if the runs' points had no cheap run, as a new point has none
     at_probes: FloatArray
     share: float  # of the relation in the metamodel; the rest is the fit to the costly runs alone
+    hidden: float = 0.0  # an error of the standardised output that no held-out run shows
 
     def relation(self, fitter: Fitter, observations: Observations, rows: IntArray, stop: Stop) -> Relation:
         data = value_rows(replace(observations.take(rows), replicates=None), fitter.catalogue, stop)
@@ -149,12 +157,19 @@ def _labelled(fitter: Fitter, observations: Observations, trial: _Trial, alone: 
         )
     outcome = wide.fit(Data(wide.catalogue.points, y, np.ones(len(y)), stop)).explore()
     latent, data = outcome.blend.latent, relation.data.dense
-    # With no folds, these leave-one-out errors are all that is known of the error.
-    errors = latent.standardised(data.y) - latent.standardised(relation.predictions)
+    # The folds see neither how far the fit is from the relation, nor the cheap models' gaps.
+    checks = wide.catalogue.points_at(probes(fitter.catalogue.runs.distribution, _CHECKS, [])[0])
+    raised = np.stack([each.raised(checks.x) for each in models], axis=2)
+    labels, higher = (
+        latent.standardised(found.mixed(relation, alone, checks, each))
+        for each in (_values(models, checks.x), raised)
+    )
+    hidden = float(np.sqrt(np.mean((labels - outcome.blend.mean(checks)) ** 2 + (higher - labels) ** 2)))
+    errors = np.hypot(latent.standardised(data.y) - latent.standardised(relation.predictions), hidden)
     error = error_process(replace(data, y=errors), fitter.levels, latent, relation.noise / latent.gain)
     component, known = wide.finished(outcome._replace(exact=False), error=error)
-    lost = known.lost + outcome.blend.left_out / latent.gain  # the folds do not see the fit to the labels
-    return Helped(component, replace(known, own=Misses(errors, error.misses.variances), lost=lost), found)
+    own = Misses(errors, error.misses.variances)
+    return Helped(component, replace(known, own=own), found._replace(hidden=hidden))
 
 
 def _unlabelled(fitter: Fitter, models: list[_Metamodel]) -> FloatArray:

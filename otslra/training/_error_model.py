@@ -33,6 +33,7 @@ class Uncalibrated:
         float  # the lowest degree that the levels of a discrete input confirm; infinite for an exact fit
     )
     noise_shape: CanonicalTensor | None = None
+    other_rows: int = 0
 
 
 def calibrated(fit: Uncalibrated, held_out: Misses | None) -> GaussianProcess:
@@ -52,4 +53,5 @@ def calibrated(fit: Uncalibrated, held_out: Misses | None) -> GaussianProcess:
         fit.lost,
         fit.noise_shape,
         _calibration.SLOPE,
+        other_rows=fit.other_rows,
     )

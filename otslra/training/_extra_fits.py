@@ -132,7 +132,8 @@ def _contradictions(
     if not len(inputs):
         return []
     sizes = np.sqrt(np.mean(np.nan_to_num(observations.gradients) ** 2, axis=0)) * observations.x.std(axis=0)
-    shrink = np.where(sizes > _ABSURD * observations.y.std(), observations.y.std() / sizes, 1.0)
+    absurd = sizes > _ABSURD * observations.y.std()
+    shrink = np.where(absurd, observations.y.std() / np.linalg.norm(sizes[absurd]), 1.0)
     shrunk = replace(observations, gradients=observations.gradients * shrink)
     data = gradient_rows(values, shrunk, fitter.catalogue, inputs)
     latent = Latent.of(like.scale, data.y, data.weights)

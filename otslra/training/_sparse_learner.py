@@ -128,6 +128,8 @@ class SparseLearner:
             if full.guide.help or full.guide.recipe.plan.anew:
                 run, y, _ = each_row(observations)
                 misses = _on_scale(y, held_out[run], component.scale, full.error)
+            if full.guide.help:
+                misses = misses._replace(errors=np.hypot(misses.errors, full.guide.help.hidden))
             if not len(component.error_history):
                 ranks = (each.rank for each in component.sequence)
                 paths = (np.concatenate([fold.at_rank(rank) for _, fold in folds])[order] for rank in ranks)

@@ -58,7 +58,6 @@ def test_a_cheap_model_lowers_the_error_and_the_intervals_are_the_costly_ones(re
     assert np.mean((low <= model(NEW)) & (model(NEW) <= high)) > 0.85
 
 
-@pytest.mark.xfail(reason="The estimate is far off when the cheap model has no run in one corner.")
 def test_the_estimated_error_is_that_of_the_costly_model(result):
     assert 1 / 4 < result.getErrorEstimate()[0] / error(result) < 4
 
