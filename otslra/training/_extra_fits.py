@@ -139,7 +139,7 @@ def _contradictions(
     latent = Latent.of(like.scale, data.y, data.weights)
     latent = latent if np.isfinite(latent.y).all() else Latent.of(IDENTITY, data.y, data.weights)
     factors = np.ones(len(shrink))
-    for each in contradictions(latent.on(data).dense, fitter.levels):
+    for each in contradictions(latent.on(data).dense, fitter.levels, absurd):
         factors[list(each.inputs)] = each.factor
     factors *= shrink
     return [

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from otslra._utils._types import FloatArray, IntArray
+from otslra._utils._types import BoolArray, FloatArray, IntArray
 from otslra.fitting._data import STEP, Data, thinned
 from otslra.fitting._points import Points
 from otslra.fitting.adaptive import _processes
@@ -58,8 +58,8 @@ def with_gradients(data: Data, gradients: FloatArray, stepped: Stepper) -> Data:
     return replace(data, points=Points(x, u), y=y, weights=weights, together=together, shifted=column > 0)
 
 
-def contradictions(data: Data, levels: Sequence[int]) -> list[Contradiction]:
-    """The inputs whose derivatives disagree with the values. ``data.y`` is standardised.
+def contradictions(data: Data, levels: Sequence[int], known: BoolArray) -> list[Contradiction]:
+    """The inputs whose derivatives disagree with the values, or are ``known`` to. ``data.y`` is standardised.
 
     The derivatives alone predict the values, up to a constant, as a sum of one part per input. If they are
     right, a regression of the values on those parts gives each the factor 1.
@@ -83,7 +83,11 @@ def contradictions(data: Data, levels: Sequence[int]) -> list[Contradiction]:
         options = [[*alone, k] for k in largest if k not in alone]
     # The parts have errors of their own, which shrink a factor by as much as the regression leaves
     # unexplained.
-    return [each for each in best if not explained / _INEXACT < each.factor < _INEXACT]
+    return [
+        each
+        for each in best
+        if known[list(each.inputs)].all() or not explained / _INEXACT < each.factor < _INEXACT
+    ]
 
 
 def _regression(
