@@ -113,6 +113,8 @@ EVIDENCE_SHARE = 0.3
 #: leave.
 KERNEL_FREEDOM = 1.0
 SPARSE_FREEDOM = 1.1
+#: A warp also lowers the variance that a kernel expects in the tails, where few runs can check it.
+WARP_FREEDOM = 2.0
 #: A risk is at least this share of the squared leave-one-out error, which is too noisy to count for more.
 FLOOR = 0.4
 #: The best candidate's true error may be this many times what its risk says.
@@ -120,7 +122,7 @@ UNSURE = 3.0
 #: A candidate's weight goes as its risk to the power minus this times the square root of the number of runs,
 #: since that is how risks grow surer; but no further than minus ``SHARPEST``.
 SHARPNESS = 0.19
-SHARPEST = 2.5
+SHARPEST = 2.0
 #: Below this share of the largest weight, a candidate is not worth its terms.
 SMALLEST_WEIGHT = 0.1
 #: A candidate that lets a positive output go negative has its risk multiplied by this.

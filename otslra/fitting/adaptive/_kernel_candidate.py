@@ -50,7 +50,8 @@ class KernelCandidate(Candidate):
 
     @property
     def optimism(self) -> float:  # type: ignore[override]
-        return optimism_of(_tuning.KERNEL_FREEDOM, self._complexity[0])
+        warped = self.name.startswith("warped")
+        return optimism_of(_tuning.WARP_FREEDOM if warped else _tuning.KERNEL_FREEDOM, self._complexity[0])
 
     def variance(self, points: Points) -> FloatArray:
         return self.process.predict(points)[1]
