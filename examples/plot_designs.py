@@ -2,8 +2,8 @@
 Choosing the runs
 =================
 
-The same number of runs gives a better metamodel when they are well placed. The model has four inputs, of
-which two are normal.
+The same number of runs gives a better metamodel on average when they are well placed. The model has four
+inputs, of which two are normal.
 """
 
 import numpy as np
@@ -36,10 +36,12 @@ def fit(X):
 # %%
 # All at once
 # -----------
-# A :class:`~otslra.LowRankExperiment` fills the space, and reaches further into the tails.
+# A :class:`~otslra.LowRankExperiment` fills the space, and reaches further into the tails. The error of
+# one design is a matter of luck, so each kind is tried several times.
 random, placed = distribution.getSample(60), otslra.LowRankExperiment(distribution, 60).generate()
-result = fit(placed)
-print(f"error with Monte Carlo: {true_error(fit(random)):.2g}, with the experiment: {true_error(result):.2g}")
+for experiment in ot.MonteCarloExperiment(distribution, 60), otslra.LowRankExperiment(distribution, 60):
+    errors = [true_error(fit(experiment.generate())) for _ in range(5)]
+    print(f"{experiment.getClassName()}: errors of {np.round(errors, 4)}, mean {np.mean(errors):.2g}")
 
 graph = ot.Graph("Two designs of 60 points", "a", "b", True)
 graph.add(ot.Cloud(random.getMarginal([0, 1]), "grey", "plus", "Monte Carlo"))
@@ -52,10 +54,11 @@ view = View(graph)
 # A simulator outside Python
 # --------------------------
 # A result tells where to run next. Write the points to a file, run them, and fit again.
+result = fit(placed)
 more = result.computeNextPoints(20)
 print(more[:3])
 placed.add(more)
-print(f"error with these 20 points too: {true_error(fit(placed)):.2g}")
+print(f"error before: {true_error(result):.2g}, with these 20 points too: {true_error(fit(placed)):.2g}")
 
 # %%
 # Batch after batch
