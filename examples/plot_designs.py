@@ -37,7 +37,8 @@ def fit(X):
 # All at once
 # -----------
 # A :class:`~otslra.LowRankExperiment` fills the space, and reaches further into the tails. The error of
-# one design is a matter of luck, so each kind is tried several times.
+# one design is a matter of luck, so each kind is tried several times. On this model the two are about level:
+# :doc:`/designs` compares them on others.
 random, placed = distribution.getSample(60), otslra.LowRankExperiment(distribution, 60).generate()
 for experiment in ot.MonteCarloExperiment(distribution, 60), otslra.LowRankExperiment(distribution, 60):
     errors = [true_error(fit(experiment.generate())) for _ in range(5)]
