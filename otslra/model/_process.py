@@ -112,6 +112,11 @@ class GaussianProcess:
         """The variance of what no run can resolve, over the square of ``unit``."""
         return float(np.dot(self.shares, [each.noise for each in self.candidates])) + self.lost + self.misfit
 
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the tensor is these priors' own mean. A prior made up from residuals has no mean term."""
+        return any(prior.covariance.features.weights.any() for prior in self.priors)
+
     def noise_at(self, x: FloatArray) -> FloatArray:
         """The same for a new run at each row of ``x``. Beyond the runs it stays as it is at their edge."""
         if self.noise_shape is None:

@@ -188,7 +188,8 @@ class Uncertainty(ResultCore):
         deviation of the mean response, and that of the runs.
         """
         low, high = self._moment_bounds(1, confidenceLevel)
-        return ot.Interval(np.maximum(low, 0.0).tolist(), np.hypot(high, self._errors.noise_std).tolist())
+        low = np.maximum(low, 0.0) * np.sqrt(1 - self._errors.undrawn)
+        return ot.Interval(low.tolist(), np.hypot(high, self._errors.noise_std).tolist())
 
     @cached_property
     def _suspects(self) -> list[int]:

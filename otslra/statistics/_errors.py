@@ -107,6 +107,18 @@ class Errors:
         """sqrt(1 - Q2) under the distribution."""
         return self._over_spread(self.overall.total)
 
+    @cached_property
+    def undrawn(self) -> FloatArray:
+        """A bound on the squared relative error of each output whose metamodel is no posterior mean; else 0.
+
+        Draws take the error as independent of the metamodel. That of a greedy fit is not: its variance may be
+        in the metamodel, or missing from it, and on any input.
+        """
+        others = [bool(each and not each.is_fitted) for each in self.posterior.processes]
+        upper = 1 + 2 * np.sqrt(2 / len(self._record.runs.x))  # two standard errors of a variance
+        squares = np.minimum(upper * np.minimum(self.relative, 1.0) ** 2, 1.0)
+        return squares * self.posterior.model.map.matrix[:, others].any(axis=1)
+
     def _over_spread(self, sizes: FloatArray) -> FloatArray:
         spread = self.overall.spread
         return np.nan_to_num(sizes / np.where(spread > 0, spread, 1.0), nan=np.inf, posinf=np.inf)

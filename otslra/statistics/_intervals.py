@@ -99,7 +99,7 @@ class Intervals:
         margins, rough = _margins(self._known[kind, output], level), self._known[kind, output][0]
         # Where the rough estimate is low, so is the way down from it: a draw whose index is 0 must give 0.
         margins[0] *= np.clip(values / np.where(rough > 0, rough, np.inf), 1.0, _ROUGHEST)
-        return margins
+        return margins + self._errors.undrawn[output] * np.array([-values, 1 - values])
 
     @cached_property
     def _rows(self) -> tuple[FloatArray, FloatArray]:

@@ -24,3 +24,14 @@ def test_intervals_cover_the_truth_and_narrow(fit):
             widths.setdefault(size, []).append((high - low).mean())
     assert np.mean(held) >= 0.85
     assert np.median(widths[160]) < min(0.7 * np.median(widths[40]), 0.05)
+
+
+@pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
+def test_the_variance_that_a_greedy_fit_misses_may_belong_to_any_input():
+    x = np.random.default_rng(0).uniform(-1, 1, (200, 2))
+    y = x[:, 0] + 0.5 * np.cos(3 * np.pi * x[:, 1])  # lines cannot see the second input
+    algorithm = otslra.GreedyRankOneAlgorithm(x, y, ot.JointDistribution([ot.Uniform()] * 2), 1)
+    algorithm.run()
+    sobol = otslra.LowRankSobolIndices(algorithm.getResult())
+    assert sobol.getSobolTotalIndex(1) < 0.05
+    assert sobol.getTotalOrderIndicesInterval().contains([8 / 11, 3 / 11])
