@@ -17,7 +17,7 @@ from otslra.cli._grid import Dialect, Rows, read_grids
 from otslra.cli._names import matches, plain, suggestion
 from otslra.cli._numbers import as_text, number
 from otslra.cli._table import Table
-from otslra.distributions._structure import finite_law
+from otslra.distributions._structure import finite_distribution
 
 #: OpenTURNS' classes, with their parameters in its order. A last one with a value may be left out.
 FAMILIES = {
@@ -168,7 +168,9 @@ def _of_numbers(entry: Entry) -> ot.Distribution:
     family, items = _parse(entry)
     if family in _FINITE:
         weights = _weights(entry, items)
-        return finite_law(np.array([_value(entry, key) for key in weights]), np.array([*weights.values()]))
+        return finite_distribution(
+            np.array([_value(entry, key) for key in weights]), np.array([*weights.values()])
+        )
     signature = [each.partition("=") for each in FAMILIES[family].split()]
     names, given = [name for name, _, _ in signature], {}
     for place, item in enumerate(items):
@@ -223,4 +225,4 @@ def _of_labels(entry: Entry | None, column: Column, table: Table) -> tuple[ot.Di
     levels = ("False", "True") if truths else tuple(weights)
     masses = np.array([weights.get(label, 0.0) for label in levels])
     declared = column if truths else Column(column.name, column.cells, True, levels)
-    return finite_law(np.flatnonzero(masses).astype(float), masses[masses > 0]), declared
+    return finite_distribution(np.flatnonzero(masses).astype(float), masses[masses > 0]), declared

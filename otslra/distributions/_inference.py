@@ -15,7 +15,7 @@ from otslra.distributions._dependence import dependent_blocks
 from otslra.distributions._draws import levels_in, repeatable_sample
 from otslra.distributions._regions import emptiest_region
 from otslra.distributions._rows import FEW_LEVELS, independent_rows
-from otslra.distributions._structure import finite_law, on_points
+from otslra.distributions._structure import finite_distribution, on_points
 
 _MOST_BINS = 32
 _LOGARITHM_COST = 2.0  # the log-likelihood that a logarithmic family must gain: it has no value at 0
@@ -72,7 +72,7 @@ def _infer_marginal(column: FloatArray, categorical: bool = False) -> ot.Distrib
     if len(levels) == 1:
         return ot.Distribution(ot.Dirac(float(levels[0])))
     if categorical or len(levels) <= min(FEW_LEVELS, size // 2):
-        return finite_law(levels, counts / size)
+        return finite_distribution(levels, counts / size)
     column = np.sort(column)
     margin = (levels[-1] - levels[0]) / max(size - 1, 1)
     low, high = float(levels[0] - margin), float(levels[-1] + margin)

@@ -118,6 +118,6 @@ def copula_of(distribution: ot.Distribution) -> ot.Distribution:
     return distribution
 
 
-def finite_law(atoms: FloatArray, weights: FloatArray) -> ot.Distribution:
+def finite_distribution(atoms: FloatArray, weights: FloatArray) -> ot.Distribution:
     factory = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
     return ot.Distribution(factory(ot.Sample(atoms.reshape(len(atoms), -1)), ot.Point(weights)))

@@ -15,7 +15,7 @@ from otslra._utils._types import FloatArray, IntArray
 from otslra.arguments._samples import to_sample
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.distributions._cubature import integration_rule
-from otslra.distributions._structure import class_name, finite_law
+from otslra.distributions._structure import class_name, finite_distribution
 from otslra.distributions._transform import Transform
 from otslra.export._chaos_terms import chaos_terms, in_powers
 from otslra.model._record import Record
@@ -130,7 +130,7 @@ def _family(basis: PolynomialBasis) -> Any:
         return ot.HermiteFactory()
     if marginal.isDiscrete():
         x, weights = integration_rule(marginal)
-        measure = finite_law(variable(x[:, 0]), weights)
+        measure = finite_distribution(variable(x[:, 0]), weights)
     else:
         measure = ot.CompositeDistribution(_transformations([basis])[0], marginal)
     factory = (

@@ -158,17 +158,3 @@ INVISIBLE = 4e-3
 ROUNDING = 0.17
 #: At least this share of the squared error is taken to be the metamodel's, however much looks like noise.
 UNRESOLVED = 0.25
-
-# The posterior
-
-#: The folds may lower the variances that leave-one-out gives by this factor at most.
-OWN_SHARE = 0.25
-#: With no folds, those variances are multiplied by this.
-NO_FOLDS = 2.0
-#: In the variances' inflation, no error counts for more than this many widths.
-WILDEST = 8.0
-#: Beyond the runs, a model's bend is wrong by ``DOUBT * error ** DOUBT_POWER`` of itself.
-DOUBT = 0.8
-DOUBT_POWER = 0.12
-#: But by no more than this many times the fit's error, so that an exact fit is trusted.
-AMPLIFICATION = 3e3

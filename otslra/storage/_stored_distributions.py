@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from otslra.arguments._samples import to_sample
-from otslra.distributions._structure import class_name, concrete, finite_law
+from otslra.distributions._structure import class_name, concrete, finite_distribution
 from otslra.storage._distribution_xml import from_xml, python_refusal, to_xml
 from otslra.storage._tree import FAULTS, Refusal, listed, typed
 
@@ -134,7 +134,7 @@ def _build(name: str, state: dict[str, Any]) -> Any:
             ot.Normal(lists["mean"], lists["sigma"], matrix) if name == "Normal" else ot.NormalCopula(matrix)
         )
     if name == "Finite":
-        return finite_law(state["points"], state["weights"])
+        return finite_distribution(state["points"], state["weights"])
     if name == "Dirac":
         return ot.Dirac(lists["point"])
     if name == "Histogram":

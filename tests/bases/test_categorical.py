@@ -4,13 +4,13 @@ import pytest
 
 from otslra import CategoricalBasis
 from otslra.bases._state import basis_from_state
-from otslra.distributions._structure import finite_law
+from otslra.distributions._structure import finite_distribution
 
 
 def make(size):
     generator = np.random.default_rng(size)
     levels, probabilities = np.cumsum(generator.integers(1, 9, size)) * 1.0, generator.dirichlet([0.5] * size)
-    return CategoricalBasis(finite_law(levels, probabilities)), levels, probabilities
+    return CategoricalBasis(finite_distribution(levels, probabilities)), levels, probabilities
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 100, 300])

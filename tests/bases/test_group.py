@@ -9,7 +9,13 @@ from otslra.bases._group import GroupBasis
 from otslra.bases._polynomial import PolynomialBasis
 from otslra.distributions._cubature import integration_rule
 from otslra.distributions._inference import infer_distribution
-from otslra.distributions._structure import class_name, finite_law, independent_blocks, marginals, support
+from otslra.distributions._structure import (
+    class_name,
+    finite_distribution,
+    independent_blocks,
+    marginals,
+    support,
+)
 
 
 def correlation(dimension, *pairs):
@@ -98,7 +104,7 @@ def test_orthonormal_against_the_copulas_density(copula):
 
 def test_a_finite_group_has_as_many_functions_as_points():
     x, w = np.array([[0.0, 0.0], [1.0, 1.0], [2.0, 2.0], [0.0, 1.0]]), np.array([0.1, 0.2, 0.3, 0.4])
-    basis = GroupBasis(finite_law(x, w), 4)
+    basis = GroupBasis(finite_distribution(x, w), 4)
     assert basis.getSize() == 4
     assert_orthonormal(basis, x, w)
 
@@ -118,7 +124,7 @@ def test_inferred_marginals_suit_their_columns():
     rng, size = np.random.default_rng(0), 400
     columns = {
         "Dirac": np.full(size, 3.0),
-        class_name(finite_law(np.zeros(1), np.ones(1))): rng.integers(3, size=size),
+        class_name(finite_distribution(np.zeros(1), np.ones(1))): rng.integers(3, size=size),
         "Uniform": rng.uniform(1e9, 2e9, size),
         "Normal": rng.normal(0, 1e-10, size),
         "LogNormal": rng.lognormal(size=size),

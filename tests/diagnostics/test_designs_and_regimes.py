@@ -7,12 +7,12 @@ import pytest
 import otslra
 from otslra.arguments._tables import Columns
 from otslra.diagnostics._blind_spots import Design
-from otslra.distributions._structure import finite_law
+from otslra.distributions._structure import finite_distribution
 
 
 def warnings_of(x, levels):
     x = np.array(x, dtype=float)
-    marginal = finite_law(np.array(levels, dtype=float), np.ones(len(levels)))
+    marginal = finite_distribution(np.array(levels, dtype=float), np.ones(len(levels)))
     distribution = ot.Distribution(ot.JointDistribution([marginal] * x.shape[1]))
     design = Design(x, np.ones(len(x)), distribution, Columns(tuple("abcdefgh"[: x.shape[1]])), False)
     return " ".join(map(str, design.blind_spots()))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import otslra
-from otslra.distributions._structure import finite_law
+from otslra.distributions._structure import finite_distribution
 from otslra.statistics._sampled import IndexDesign, sobol_errors, sobol_indices
 from otslra.tensor._canonical import CanonicalTensor, Kind
 
@@ -105,7 +105,7 @@ def test_a_law_known_only_by_its_samples():
 
 
 def test_discrete_inputs_tell_only_their_levels():
-    laws = [ot.Bernoulli(0.3), finite_law(np.arange(3.0), np.array([0.2, 0.5, 0.3]))]
+    laws = [ot.Bernoulli(0.3), finite_distribution(np.arange(3.0), np.array([0.2, 0.5, 0.3]))]
     law = ot.JointDistribution(laws, ot.NormalCopula(ot.CorrelationMatrix([[1, 0.8], [0.8, 1]])))
     grid = np.array([[a, b] for a in range(2) for b in range(3)], dtype=float)
     cumulated = np.pad(np.reshape(law.computeCDF(grid), (2, 3)), ((1, 0), (1, 0)))

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otslra
 from otslra import LowRankResult
-from otslra.distributions._structure import class_name, finite_law
+from otslra.distributions._structure import class_name, finite_distribution
 from otslra.storage._distribution_xml import parse
 from otslra.storage._stored_distributions import PARAMETRIC, build_distribution, describe_distribution
 
@@ -101,7 +101,7 @@ def other_laws():
         ot.Mixture([ot.Normal(), ot.Uniform(2, 3)], [0.3, 0.7]),
         ot.TruncatedDistribution(ot.Gumbel(), 0.5, ot.TruncatedDistribution.LOWER),
         ot.KernelSmoothing().build(ot.Sample([[0.0], [1], [1.5], [4]])),
-        finite_law(np.array([1.0, 4]), np.array([0.2, 0.8])),
+        finite_distribution(np.array([1.0, 4]), np.array([0.2, 0.8])),
         ot.BlockIndependentDistribution([ot.Normal(), ot.Normal([0, 0], correlation)]),
         ot.JointDistribution([ot.Beta()] * 4, ot.BlockIndependentCopula([ot.FrankCopula(3.0)] * 2)),
         ot.CompositeDistribution(ot.SymbolicFunction("x", "exp(x) + (x < 9)"), ot.Uniform()),

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import otslra
-from otslra.distributions._structure import finite_law
+from otslra.distributions._structure import finite_distribution
 
 pytestmark = pytest.mark.filterwarnings("error::otslra.OtslraWarning", "error::RuntimeWarning")
 EFFECTS = {"steel": 2.0, "<b>$5 $6</b>": -1.0, "béton": 0.5}
@@ -86,12 +86,19 @@ def test_labels_with_a_distribution(algorithm, fit):
     def law(first):
         return ot.JointDistribution([first, ot.Uniform(), ot.Bernoulli(0.5)])
 
-    result = fit(frame, model(table()), law(finite_law(np.arange(3.0), np.array([0.4, 0.3, 0.3]))), 1)
+    result = fit(
+        frame, model(table()), law(finite_distribution(np.arange(3.0), np.array([0.4, 0.3, 0.3]))), 1
+    )
     assert result.getMean()[0] == pytest.approx(0.8 - 0.3 + 0.15 + 0.5, abs=1e-4)
     with pytest.raises(ValueError, match="'wood'"):
         result.getMetaModel()(frame.assign(material="wood"))
     with pytest.warns(otslra.OtslraWarning, match="no run with material = 'wood'"):
-        fit(frame, model(table()), law(finite_law(np.arange(4.0), np.array([0.33, 0.33, 0.33, 0.01]))), 1)
+        fit(
+            frame,
+            model(table()),
+            law(finite_distribution(np.arange(4.0), np.array([0.33, 0.33, 0.33, 0.01]))),
+            1,
+        )
     with pytest.raises(ValueError, match=r"discrete distribution on their codes \(0 for 'steel'"):
         algorithm(frame, model(table()), law(ot.Uniform(0, 3)))
 
