@@ -34,12 +34,15 @@ class Uncalibrated:
     )
     noise_shape: CanonicalTensor | None = None
     other_rows: int = 0
+    exact: bool = False
 
 
 def calibrated(fit: Uncalibrated, held_out: Misses | None) -> GaussianProcess:
     """``held_out`` has the folds' errors, if there were folds."""
     calibration = calibrate(fit.own, held_out, _calibration.NO_FOLDS)
     error = np.sqrt(calibration.inflation * np.mean(fit.own.variances))
+    if fit.exact:  # its variances only reflect rounding
+        error = min(error, np.median(np.abs(fit.own.errors)))
     # A fit can be exact at a few levels and know nothing of the next.
     doubt = doubt_of(max(error, (fit.confirmed + 1) ** -_LEVELS_POWER))
     conditions = fit.basis, fit.x, fit.weights, fit.box

@@ -91,6 +91,7 @@ class Fitter:
             found_breaks=runs.basis is None and not error,
             confirmed=np.inf if outcome.exact else float(catalogue.confirmed.min()),
             other_rows=len(blend.data.y) - (len(source.data.y) if error else len(blend.data.runs)),
+            exact=outcome.exact,
             noise_shape=noise.written(finished.frames) if noise and not error else None,
         )
         reason, scale = sparse.path.reason, blend.latent.scale

@@ -40,7 +40,9 @@ def test_a_positive_output_stays_positive_with_skewed_intervals(chosen):
     assert chosen.getOutputScale() == "log"
     assert "log(y" in str(chosen)
     assert low.min() > 0
-    assert np.all(high - values > values - low)
+    wide = high > 1.03 * low  # the metamodel is a mean, a hair above the interval's centre
+    assert wide.sum() > 100
+    assert np.all((high - values > values - low)[wide])
     plain = np.ravel(fitted(steep, "identity").getMetaModel()(x))
     assert np.std(values - steep(x)) < 0.5 * np.std(plain - steep(x))
 

@@ -50,13 +50,15 @@ def test_duplicated_points_change_nothing(fit, product):
     np.testing.assert_allclose(thrice.getMetaModel()(product.x), once.getMetaModel()(product.x))
 
 
-def test_replicates_are_averaged_and_their_scatter_counts_in_the_error(fit, check, product):
+def test_replicates_are_averaged_and_their_scatter_counts_in_the_error(algorithm, fit, check, product):
     y = np.concatenate([product.y + 0.1, product.y - 0.3])
     weights = np.repeat([3.0, 1.0], 60)
     result = fit(np.tile(product.x, (2, 1)), y, product.distribution, Weights=weights)
-    check(result, product.mean, product.variance, product.indices)
+    # The default takes the scatter for noise, which leaves the mean of 120 rows a standard error of 0.016.
+    exact = "Sparse" not in algorithm.__name__
+    check(result, product.mean, product.variance, product.indices, 1e-5 if exact else 0.016)
     expected = np.sqrt(0.03 / (product.y.var() + 0.03))
-    assert result.getCrossValidationError()[0] == pytest.approx(expected, rel=1e-3)
+    assert result.getCrossValidationError()[0] == pytest.approx(expected, rel=1e-3 if exact else 0.05)
 
 
 def test_sorted_points_do_not_mislead_the_folds(fit):

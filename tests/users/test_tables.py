@@ -180,7 +180,8 @@ def test_intervals_count_the_error_of_an_inferred_law(fit, correlation):
         ):
             low, high = np.array(interval.getLowerBound()), np.array(interval.getUpperBound())
             covered.extend((low <= truth) & (truth <= high))
-            assert np.all(high - low < 0.7)
+            # The mean's exact interval is 4 standard errors wide, and draws give it to within a quarter.
+            assert np.all(high - low < (5 * np.std(x @ slopes) / 10 if np.all(truth == 0) else 0.7))
     assert np.mean(covered) > 0.85
 
 

@@ -37,6 +37,7 @@ ANOVA, WARPED_ANOVA, PROJECTION = "ANOVA", "warped ANOVA", "projection"
 #: The candidates' names. The benchmark of tuning leaves out each one in turn.
 NAMES = (POLYNOMIAL, BOUNDED, KRIGING, WARPED_KRIGING, ANOVA, WARPED_ANOVA, PROJECTION)
 _CERTAIN = 1e-6  # a posterior variance of a model that solves the runs, below which no other is worth fitting
+_TRUSTED = 1e-4  # one below which its polynomials are followed into the tails
 _PRECISE = 1e-5  # a noise variance above which polynomials of an input with a tail are not worth refining
 _SCALE_TRIALS = 2
 _FOLD_STEPS = 4
@@ -206,7 +207,7 @@ class Fit:
         for weight, name, start in plan.members:
             if isinstance(start, Route):
                 sparse = SparseCandidate(name, self._search(name, latent).retrace(start), latent)
-                sparse.trusted = self._is_exact(sparse)
+                self._is_exact(sparse)  # which decides on its tails
                 candidate: Candidate = sparse
             elif len(start) == 1:
                 candidate = self._kernel(name, start[0].retuned(self._part(latent)), latent)
@@ -256,10 +257,12 @@ class Fit:
         """A model can fit every run and be wild between them, as when most outputs are 0."""
         model, judge = candidate.model, self._judge
         solved = candidate.name == POLYNOMIAL and (model.exact or model.solves(candidate.data))
-        candidate.trusted = solved and self._stands(candidate)  # the variance must be that of its true tails
-        if candidate.trusted:
-            candidate.trusted = bool(judge.weights @ candidate.variance(judge.probes) < _CERTAIN)
-        return candidate.trusted
+        if not (solved and self._stands(candidate)):
+            return False
+        candidate.trusted = True  # the variance must be that of its true tails
+        variance = float(judge.weights @ candidate.variance(judge.probes))
+        candidate.trusted = variance < _TRUSTED
+        return variance < _CERTAIN
 
     def _stands(self, candidate: Candidate) -> bool:
         """Whether the runs have enough levels to confirm a polynomial's degrees."""
