@@ -24,6 +24,7 @@ from otslra.training._rows import gradient_rows, value_rows
 
 _NONE = np.empty(0, np.int64)
 _ABSURD = 30.0  # the change of the output over one standard deviation of an input, in its own
+_FAINT = 3.0  # a few runs can misjudge a size by this factor
 _REMEDY = (
     "Check the sign, the units and the order of the gradients against finite differences: each is the "
     "derivative of the output in one input, in the units of both."
@@ -142,6 +143,10 @@ def _contradictions(
     for each in contradictions(latent.on(data).dense, fitter.levels, absurd):
         factors[list(each.inputs)] = each.factor
     factors *= shrink
+    # A standard deviation is at most about the norm of these sizes (Poincare's inequality).
+    shortfall = observations.y.std() / np.linalg.norm(sizes)
+    if np.all(factors == 1) and np.isfinite(observations.gradients).all() and _FAINT < shortfall < np.inf:
+        factors *= shortfall
     return [
         Contradiction(tuple(np.flatnonzero(factors == f).tolist()), f)
         for f in np.unique(factors).tolist()

@@ -88,6 +88,8 @@ class Judge:
         """The weighted mean of the candidates that share the scale of the best one."""
         best = min(candidates, key=self.risk)
         rivals = [each for each in candidates if each.latent.position == best.latent.position]
+        if len(best.data.y) <= _tuning.FEW_RUNS:  # too few to check a product, which can be wild in a corner
+            rivals = [each for each in rivals if each is best or not each.has_products]
         # Each candidate that is kept solves for all the rows again, in every fold.
         if best.data.shifted is not None and len(best.data.y) > _AFFORDABLE_ROWS:
             rivals = [best]

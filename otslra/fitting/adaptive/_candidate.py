@@ -36,6 +36,8 @@ class Candidate(ABC):
     evidence: float  # the logarithm of the marginal likelihood, per run
     optimism: float  # the logarithm of how much its own estimates of its squared error flatter it
 
+    has_products = False  # sparse ones
+
     @abstractmethod
     def variance(self, points: Points) -> FloatArray:
         """That of a new run at each point."""

@@ -35,6 +35,7 @@ class SparseCandidate(Candidate):
         self.name, self.latent, self.route, self.path = name, latent, search.route, search.result()
         self.hopeless, self.data, model = search.hopeless, self.path.data, self.path.last
         self.model = model.settled() if model.exact and model.solves(self.data) else model
+        self.has_products = model.rank > 0
         self.evidence = merit(model, self.data) / len(self.data.y)
         self.optimism = optimism_of(_tuning.SPARSE_FREEDOM, model.freedom / len(self.data.y))
         part = self.data.dense
