@@ -141,8 +141,8 @@ NOISY = 0.15
 NOISE_LOSS = 1.15
 #: What a scale must gain per run to be kept for a noisy output, whose mean it biases.
 SCALE_OF_NOISE = 0.2
-#: Gradients are dropped if they multiply the risk by this, which chance seldom does.
-GRADIENT_LOSS = 2.0
+#: Gradients are used if they multiply the risk by less than this. Right ones mostly divide it by 5 or more.
+GRADIENT_GAIN = 0.6
 #: Gradients that are under suspicion are used only if they multiply it by less than this.
 GRADIENT_PROOF = 0.25
 #: A cheaper model is used if it multiplies the risk of its relation's kernels by less than this, and if that

@@ -24,7 +24,6 @@ from otslra.training._rows import gradient_rows, value_rows
 
 _NONE = np.empty(0, np.int64)
 _ABSURD = 30.0  # the change of the output over one standard deviation of an input, in its own
-_FAINT = 3.0  # a few runs can misjudge a size by this factor
 _REMEDY = (
     "Check the sign, the units and the order of the gradients against finite differences: each is the "
     "derivative of the output in one input, in the units of both."
@@ -88,7 +87,7 @@ def explored(fitter: Fitter, observations: Observations, stop: Stop) -> Explored
 
 
 def _differentiated(fitter: Fitter, observations: Observations, values: Data, plain: Explored) -> Explored:
-    """The fit with the derivatives that agree with the values, if it is no worse for them."""
+    """The fit with the derivatives that agree with the values, if it is better for them."""
     assert observations.gradients is not None
 
     def fitted(inputs: IntArray, loss: float) -> Explored | None:
@@ -107,13 +106,13 @@ def _differentiated(fitter: Fitter, observations: Observations, values: Data, pl
     given = np.flatnonzero(np.isfinite(observations.gradients).any(axis=0))
     if not (wrong := _contradictions(fitter, observations, values, given, plain.outcome.blend.latent)):
         if (
-            (found := fitted(given, _tuning.GRADIENT_LOSS))
+            (found := fitted(given, _tuning.GRADIENT_GAIN))
             or plain.outcome.exact
             or values.stop()
             or not len(given)
         ):
             return found or plain
-        cause = "The gradients do not agree with the values: the fit is worse with them, and uses none."
+        cause = "The gradients do not improve the fit, as right ones nearly always do, so it uses none."
         return plain._replace(warnings=(Finding("wrong_gradients", cause, _REMEDY),))
     # The check rests on a kriging, which may be too poor to judge. A far better fit overrules it.
     if not gradient_rows(values, observations, fitter.catalogue, given).is_costly and (
@@ -143,10 +142,6 @@ def _contradictions(
     for each in contradictions(latent.on(data).dense, fitter.levels, absurd):
         factors[list(each.inputs)] = each.factor
     factors *= shrink
-    # A standard deviation is at most about the norm of these sizes (Poincare's inequality).
-    shortfall = observations.y.std() / np.linalg.norm(sizes)
-    if np.all(factors == 1) and np.isfinite(observations.gradients).all() and _FAINT < shortfall < np.inf:
-        factors *= shortfall
     return [
         Contradiction(tuple(np.flatnonzero(factors == f).tolist()), f)
         for f in np.unique(factors).tolist()

@@ -47,11 +47,12 @@ def directions(known: Process, rival: float) -> Process | None:
         return Process(with_trend(kernel, levels), data, 0.05)
 
     best = _one_at_a_time([start(each) for each in _first_lines(data, slopes, rival)], rival, most)
-    if not (best and best.merit > bar) and (lines := _subspace(slopes, known.left_out, most)) is not None:
-        best = start(lines).tuned()
-    if not (best and best.merit > bar):
-        return None
-    return best if data.shifted is not None else _better(best, _projection(best).bent())
+    if best and best.merit > bar:
+        return best if data.shifted is not None else _better(best, _projection(best).bent())
+    # The more runs, the more it shows that a subspace leaves something out. Its candidate has a kernel for
+    # that.
+    lines = _subspace(slopes, known.left_out, most)
+    return None if lines is None else start(lines).tuned()
 
 
 def _first_lines(data: Data, slopes: FloatArray, rival: float) -> list[FloatArray]:
