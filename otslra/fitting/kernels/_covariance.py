@@ -11,7 +11,6 @@ import numpy as np
 from otslra._utils._types import FloatArray
 from otslra.tensor._canonical import CanonicalTensor, Kind, Waves, concatenate
 
-_PIVOTS = 128  # the most nodes whose covariances are all computed
 _NEGLIGIBLE = 1e-14  # a variance, relative to a factor's own
 
 #: For each group, the coefficients of some functions, one per row.
