@@ -25,6 +25,8 @@ def class_name(distribution: ot.Distribution) -> str:
 
 
 def marginals(distribution: ot.Distribution) -> list[ot.Distribution]:
+    if class_name(distribution) == "Uniform":  # on [0, 1], getMarginal(0) would give an IndependentCopula
+        return [ot.Distribution(distribution)]
     return [distribution.getMarginal(i) for i in range(distribution.getDimension())]
 
 

@@ -11,6 +11,7 @@ import openturns as ot
 from otslra.bases._basis import Basis
 from otslra.bases._product import ProductBasis
 from otslra.bases._state import basis_from_state
+from otslra.distributions._structure import marginals
 from otslra.fitting._calibration import Calibration
 from otslra.fitting.kernels._covariance import Covariance
 from otslra.model._component import Component
@@ -86,7 +87,8 @@ def build_components(tree: Tree, distribution: ot.Distribution) -> tuple[Compone
     require(
         sorted(i for group in groups for i in group) == list(range(distribution.getDimension())), "groups"
     )
-    measures = [distribution.getMarginal(group[0] if len(group) == 1 else group) for group in groups]
+    singles = marginals(distribution)
+    measures = [singles[group[0]] if len(group) == 1 else distribution.getMarginal(group) for group in groups]
     stored = listed(tree, "bases", dict)
     bases = [basis_from_state(each["state"], measures[each["group"]]) for each in stored]
 

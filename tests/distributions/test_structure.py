@@ -3,6 +3,7 @@ import openturns as ot
 import pytest
 
 import otslra
+from otslra.distributions._structure import class_name, marginals
 
 
 @pytest.mark.parametrize("family", [ot.FourierSeriesFactory, ot.HaarWaveletFactory])
@@ -17,3 +18,7 @@ def test_functions_of_a_normal_inputs_cdf_can_be_fitted(algorithm, family):
     algo.setFoldsNumber(0)
     algo.run()
     assert algo.getResult().getStandardDeviation()[0] == pytest.approx(3**-0.5, rel=1e-4)
+
+
+def test_a_lone_standard_uniform_is_not_named_a_copula():
+    assert [class_name(each) for each in marginals(ot.Distribution(ot.Uniform(0.0, 1.0)))] == ["Uniform"]
