@@ -18,7 +18,11 @@ def test_every_method_that_a_page_names_exists():
     classes += [ot.Distribution, ot.Function, ot.Graph, ot.GridLayout, ot.Interval, ot.Sample]
     known = {name for each in classes for name in dir(each)}
     method = r"\b(?:get|set|compute|draw|add|export|is)[A-Z]\w+"
-    named = {(page, name) for page, text in {**PAGES, "README": README}.items() for name in re.findall(method, text)}
+    named = {
+        (page, name)
+        for page, text in {**PAGES, "README": README}.items()
+        for name in re.findall(method, text)
+    }
     assert len(named) > 100
     assert not {(page, name) for page, name in named if name not in known}
 

@@ -140,11 +140,11 @@ class GreedyRankOneAlgorithm(LowRankAlgorithm):
         self._regularization = as_choice(regularization, "regularization", REGULARIZATIONS)
 
     def getUpdate(self) -> str:
-        """What is refitted after each correction."""
+        """What is refitted after each new product is added."""
         return "weights" if self._published and "update" not in self._chosen else self._update
 
     def setUpdate(self, update: str) -> None:
-        r"""Choose what is refitted after each correction.
+        r"""Choose what is refitted after each new product is added.
 
         Parameters
         ----------
@@ -177,11 +177,11 @@ class GreedyRankOneAlgorithm(LowRankAlgorithm):
         self._rank = None if rank is None else as_integer(rank, "rank", 1, MAXIMUM_RANK)
 
     def getStartsNumber(self) -> int:
-        """The number of starts of each correction."""
+        """The number of starting points for each new product."""
         return 1 if self._published and "starts" not in self._chosen else self._starts
 
     def setStartsNumber(self, startsNumber: int) -> None:
-        """Try this many starts for each correction.
+        """Set the number of starting points that are tried for each new product.
 
         Parameters
         ----------
@@ -201,7 +201,7 @@ class GreedyRankOneAlgorithm(LowRankAlgorithm):
         return self._iterations
 
     def setMaximumIterationNumber(self, maximumIterationNumber: int) -> None:
-        """Limit the sweeps over the groups in each correction and in each update.
+        """Limit the sweeps that fit one new product, or update the others. A sweep refits each factor once.
 
         Parameters
         ----------

@@ -133,7 +133,8 @@ class FitSettings(RunControls, ot.MetaModelAlgorithm):
         Parameters
         ----------
         foldsNumber : int
-            At least 2, and 5 by default. With 0 the fit is faster, and its error estimate is rougher.
+            5 by default, and at least 2. Or 0 for none: the fit is then faster, and its error estimate
+            rougher.
         """
         self._folds = as_folds(foldsNumber, len(self._x))
 

@@ -17,7 +17,7 @@ from otslra.training._runs import Runs
 
 @stored_algorithm
 class SparseLowRankAlgorithm(ExtraData):
-    r"""The default algorithm: it fits sparse polynomials and Gaussian processes, and weighs them.
+    r"""Fits a metamodel to the runs of a simulator, with no setting. This is the algorithm to start with.
 
     Parameters
     ----------

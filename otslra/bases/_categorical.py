@@ -21,12 +21,12 @@ _SLACK = 1e-3  # of the smallest gap between levels: rounding, or a finite diffe
 
 
 class CategoricalBasis(RecurrentBasis):
-    r"""Every function of an input whose levels have no order.
+    r"""The basis of a categorical input: one function per level, since the levels have no order.
 
     Parameters
     ----------
     marginal : :class:`openturns.Distribution`
-        A discrete law of dimension 1, with at most 2048 values: the levels' codes and their probabilities.
+        Discrete, of dimension 1, with at most 2048 values: the levels' codes and their probabilities.
 
     Notes
     -----
@@ -54,7 +54,7 @@ class CategoricalBasis(RecurrentBasis):
         if not measure.isDiscrete():
             raise ValueError(
                 f"marginal must be discrete, with one value per level, but it is a {class_name(measure)} "
-                "law. For a continuous input, use PolynomialBasis."
+                "distribution. For a continuous input, use PolynomialBasis."
             )
         values, weights = atoms(measure)
         levels, inverse = np.unique(values[weights > 0], return_inverse=True)

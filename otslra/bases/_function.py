@@ -30,9 +30,9 @@ class FunctionBasis(Basis):
     Notes
     -----
     The functions are those of ``family.build``, except that Haar's keep their last value at the upper end
-    of the support, where OpenTURNS' are 0. In a fit on an input of another continuous law, with CDF
-    :math:`F`, they are composed with :math:`F`, which keeps them orthonormal. Outside the support of a
-    uniform law, Fourier's functions are periodic and Haar's constant.
+    of the support, where OpenTURNS' are 0. In a fit on an input of another continuous distribution, they
+    are composed with its CDF, which keeps them orthonormal. Outside the support of a uniform input,
+    Fourier's functions are periodic and Haar's constant.
 
     Examples
     --------

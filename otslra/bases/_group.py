@@ -29,10 +29,10 @@ class GroupBasis(Basis):
     Parameters
     ----------
     distribution : :class:`openturns.Distribution`
-        The joint law of the group's :math:`n` inputs.
+        The joint distribution of the group's :math:`n` inputs.
     degree : int
         The total degree :math:`p`. The size, :math:`\binom{n + p}{p}`, is at most 2048. It is smaller when
-        the law allows fewer polynomials, as discrete inputs do.
+        the distribution allows fewer polynomials, as discrete inputs do.
 
     Notes
     -----
@@ -45,8 +45,8 @@ class GroupBasis(Basis):
     --------
     >>> import openturns as ot
     >>> import otslra
-    >>> law = ot.JointDistribution([ot.Uniform(), ot.Normal()], ot.FrankCopula(3.0))
-    >>> otslra.GroupBasis(law, 3).getSize()
+    >>> pair = ot.JointDistribution([ot.Uniform(), ot.Normal()], ot.FrankCopula(3.0))
+    >>> otslra.GroupBasis(pair, 3).getSize()
     10
     """
 

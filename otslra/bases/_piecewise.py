@@ -28,7 +28,7 @@ class PiecewisePolynomialBasis(RecurrentBasis):
     Parameters
     ----------
     marginal : :class:`openturns.Distribution`
-        A continuous law of dimension 1.
+        A continuous distribution of dimension 1.
     degree : int
         The degree on each interval, at most 30.
     intervals : int or sequence of float

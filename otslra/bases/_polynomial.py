@@ -30,13 +30,13 @@ class PolynomialBasis(RecurrentBasis):
     Parameters
     ----------
     marginal : :class:`openturns.Distribution` or :class:`openturns.OrthogonalUniVariatePolynomialFamily`
-        Any law of dimension 1, continuous or discrete. A family stands for its measure.
+        Any distribution of dimension 1, continuous or discrete. A family stands for its measure.
     degree : int
-        The highest degree, at most 100. It is lowered to what the law allows: a law with :math:`n`
-        values has only :math:`n` polynomials. ``getSize()`` tells.
+        The highest degree, at most 100. It is lowered to what the distribution allows: an input with
+        :math:`n` values has only :math:`n` polynomials. ``getSize()`` gives the outcome.
     transform : {"identity", "log", "asinh"}, optional
         The variable of the polynomials. By default :math:`x` itself, but :math:`\log x` for log-normal,
-        log-uniform and positive heavy-tailed laws, and :math:`\operatorname{asinh}` for other heavy tails.
+        log-uniform and positive heavy-tailed inputs, and :math:`\operatorname{asinh}` for other heavy tails.
 
     Notes
     -----
@@ -45,7 +45,7 @@ class PolynomialBasis(RecurrentBasis):
     .. math:: \beta_{k+1} \phi_{k+1} = (t - \alpha_k) \phi_k - \beta_k \phi_{k-1},
               \qquad \mathbb{E}[\phi_j(X) \phi_k(X)] = \delta_{jk}.
 
-    The coefficients come from Stieltjes' procedure on an adaptive quadrature of the law. Outside the
+    The coefficients come from Stieltjes' procedure, with an adaptive quadrature. Outside the
     support the polynomials are extrapolated; where a logarithm is undefined, a ``ValueError`` is raised.
 
     Examples

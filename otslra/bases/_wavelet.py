@@ -28,7 +28,7 @@ class MultiwaveletBasis(RecurrentBasis):
     Parameters
     ----------
     marginal : :class:`openturns.Distribution`
-        A continuous law of dimension 1.
+        A continuous distribution of dimension 1.
     degree : int
         The degree :math:`p`, at most 30. Degree 0 gives Haar's wavelets.
     level : int

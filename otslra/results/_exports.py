@@ -103,7 +103,7 @@ class Exports(ResultCore):
         ----------
         tolerance : float, optional
             The root mean square of what is left out, over the output's standard deviation, is at most this.
-            The default is 1e-6.
+            If that cannot be met, it is an error. By default the export aims at 1e-6, and only warns.
 
         Returns
         -------
@@ -115,8 +115,7 @@ class Exports(ResultCore):
         ``LowRankResult-MaximumChaosSize`` in :class:`openturns.ResourceMap` is refused.
 
         A metamodel that is no polynomial, as with splines or an output scale, is first approximated by
-        one. If that cannot meet a tolerance that was given, it is an error. With the default, a warning
-        gives the error reached.
+        one, which limits the accuracy: see :doc:`/exports`.
         """
         if tolerance is not None:
             tolerance = as_real(tolerance, "tolerance", 0.0, 1.0)

@@ -77,7 +77,7 @@ class OutputDistribution(Uncertainty):
         return self._moment(0, "skewness")
 
     def getKurtosis(self) -> ot.Point:
-        """Return the kurtosis of each output of the metamodel, in the same way. A normal one has 3."""
+        """Return the kurtosis of each output of the metamodel, from 65536 points; 3 for a normal one."""
         return self._moment(1, "kurtosis")
 
     def _moment(self, row: int, name: str) -> ot.Point:

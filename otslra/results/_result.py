@@ -77,7 +77,7 @@ class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelRe
         Returns
         -------
         metamodel : :class:`openturns.Function`
-            Outside the distribution's support it extrapolates, and never clamps. Where it has no value,
+            Outside the distribution's support it extrapolates: see :doc:`/bases`. Where it has no value,
             such as at a negative input of a basis in log x, it raises an error.
             Called from Python on a data frame, it matches the columns by name and takes labels. In any other
             sample a label is given by its code: see :meth:`getLabels`.
@@ -123,8 +123,9 @@ class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelRe
     def getMean(self) -> ot.Point:
         """Return the mean of each output of the metamodel.
 
-        It is computed from the coefficients: exactly for independent inputs on the identity scale, and
-        otherwise to an accuracy far below the metamodel's error. So are the other moments and the indices.
+        It is computed from the coefficients, as are the covariance and the Sobol' indices. That is exact
+        unless the inputs are dependent or the output was fitted on another scale: see :doc:`/sensitivity`.
+        :meth:`getMeanInterval` bounds the mean of the simulator itself.
         """
         return ot.Point(self._statistics.mean.tolist())
 
@@ -143,7 +144,7 @@ class LowRankResult(Views, OutputDistribution, Exports, Deferred, ot.MetaModelRe
         Parameters
         ----------
         indices : int or sequence of int
-            Those inputs. Of a block of dependent inputs, give all or none.
+            The positions of those inputs. Of inputs that depend on each other, give all or none.
 
         Returns
         -------

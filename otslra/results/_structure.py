@@ -60,7 +60,10 @@ class Structure(ResultCore):
         return "; ".join(reasons) or "the output is constant"
 
     def getRank(self, marginalIndex: int = 0) -> int:
-        """Return the number of sparse product terms. The constant, additive and dense ones do not count.
+        """Return the number of sparse products in an output's metamodel.
+
+        The constant, the additive part and the Gaussian process do not count, so an accurate metamodel may
+        have rank 0.
 
         Parameters
         ----------
@@ -114,8 +117,9 @@ class Structure(ResultCore):
         return self._model.map.scale_of(self._output(marginalIndex)).kind
 
     def getScaledTensor(self, marginalIndex: int = 0) -> LowRankTensor:
-        """Return the terms on the scale of the fit: those of :meth:`getTensor` if it is the identity.
+        """Return the terms that were fitted: those of the output's logarithm, if that is its scale.
 
+        On the identity scale they are those of :meth:`getTensor`.
         The rank, the sparsity ratios and the graphs of factors are those of this tensor.
 
         Parameters
@@ -141,7 +145,7 @@ class Structure(ResultCore):
         return float(nonzero.sum() / max(sizes.sum(), 1))
 
     def getPartialSparsityRatios(self, marginalIndex: int = 0) -> ot.Point:
-        """Return the sparsity ratio of each group of inputs.
+        """Return the share of the sparse products' coefficients that are not zero, for each input or group.
 
         Parameters
         ----------
@@ -161,7 +165,9 @@ class Structure(ResultCore):
         return self._record.paths[output]
 
     def getErrorHistory(self, marginalIndex: int = 0) -> ot.Point:
-        """Return the cross-validation errors of :math:`u_1, ..., u_M`; none if the folds were skipped.
+        """Return the cross-validation error after each step that added products to the metamodel.
+
+        It is empty if the fit added none, or if the cross validation was skipped.
 
         Parameters
         ----------
@@ -171,7 +177,7 @@ class Structure(ResultCore):
         return ot.Point(self._path(marginalIndex).error_history.tolist())
 
     def getMetaModelAtRank(self, rank: int, marginalIndex: int = 0) -> ot.Function:
-        """Return :math:`u_m`, one output's model after ``rank`` greedy steps.
+        """Return one output's metamodel as it was when the fit had reached a given rank.
 
         Parameters
         ----------

@@ -67,11 +67,14 @@ class LowRankTensor:
         return self._tensor.rank
 
     def getTermsNumber(self) -> int:
-        """Return the number of real terms, of every kind."""
+        """Return the number of terms of every kind, except the complex ones of :meth:`getWaves`."""
         return len(self._tensor.weights)
 
     def getKinds(self) -> ot.Description:
-        """Return each real term's kind: ``product``, ``constant``, ``additive`` or ``remainder``."""
+        """Return each real term's kind: ``product``, ``constant``, ``additive`` or ``remainder``.
+
+        A ``remainder`` term comes from a Gaussian process.
+        """
         return ot.Description([Kind(kind).name.lower() for kind in self._tensor.kinds])
 
     def getWeights(self) -> ot.Point:
@@ -102,7 +105,7 @@ class LowRankTensor:
         return to_sample(self._tensor.factors[as_index(group, "group", len(self._tensor.factors))])
 
     def getWaves(self) -> tuple[Any, list[Any]]:
-        r"""Return complex arrays: the :math:`\beta_s`, and for each group the :math:`z_s^{(k)}` as rows."""
+        r"""Return the complex terms: the :math:`\beta_s`, and each group's :math:`z_s^{(k)}` as rows."""
         if waves := self._tensor.waves:
             return waves.weights.copy(), [factor.copy() for factor in waves.factors]
         return np.empty(0, complex), [np.empty((0, len(one)), complex) for one in self._basis._constants]
