@@ -59,6 +59,7 @@ def test_an_installation_with_nowhere_to_write_works(tmp_path):
         (module.parent / "__pycache__").touch()
     printed = python(EVALUATE, tmp_path, **home(tmp_path / "otslra" / "__pycache__"))
     assert Path(printed[-1]).is_relative_to(tmp_path)
+    assert not list(tmp_path.rglob("*.nbi"))
 
 
 def test_the_reference_lists_every_public_name():

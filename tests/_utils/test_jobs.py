@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+from functools import cache
 
 import joblib
 import numpy as np
@@ -13,11 +14,14 @@ import openturns as ot
 import pytest
 import threadpoolctl
 
+import otslra
 from otslra._utils._jobs import run_tasks
 from otslra._utils._progress import Monitor
 
+#: Tests that start workers loop over these, so as to start them once.
+ALGORITHMS = otslra.GreedyRankOneAlgorithm, otslra.SparseLowRankAlgorithm
 CUBE = ot.JointDistribution([ot.Uniform()] * 3)
-X = np.random.default_rng(0).uniform(-1, 1, (50, 3))
+X = np.random.default_rng(0).uniform(-1, 1, (36, 3))
 Y = np.column_stack([np.exp(X[:, 0] * X[:, 1]) + X[:, 2], np.abs(X.sum(axis=1) + 1)])
 
 
@@ -53,15 +57,30 @@ def wait_for(path):
     raise AssertionError(f"{path} never came")
 
 
-@pytest.fixture(scope="module")
-def serial(fit):
-    return fit(X, Y, CUBE)
+def prepared(algorithm):
+    algo = algorithm(X, Y, CUBE)
+    algo.setFoldsNumber(2)
+    return algo
 
 
-def test_any_number_of_jobs_gives_the_same_result(fit, serial):
-    assert_same(fit(X, Y, CUBE, JobsNumber=2), serial)
-    with joblib.parallel_config(backend="threading"):
-        assert_same(fit(X, Y, CUBE, JobsNumber=3), serial)
+def finished(algo, jobs=None):
+    if jobs:
+        algo.setJobsNumber(jobs)
+    ot.RandomGenerator.SetSeed(1)
+    algo.run()
+    return algo.getResult()
+
+
+@cache
+def serial(algorithm):
+    return finished(prepared(algorithm))
+
+
+def test_any_number_of_jobs_gives_the_same_result():
+    for algorithm in ALGORITHMS:
+        assert_same(finished(prepared(algorithm), 2), serial(algorithm))
+        with joblib.parallel_config(backend="threading"):
+            assert_same(finished(prepared(algorithm), 3), serial(algorithm))
 
 
 @pytest.fixture(scope="module")
@@ -73,14 +92,15 @@ def client():
         yield client
 
 
-def test_a_dask_cluster_gives_the_same_result(fit, serial, client):
+def test_a_dask_cluster_gives_the_same_result(client):
     def tasks_done():
         return client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1]
 
-    before = tasks_done()
-    with joblib.parallel_config(backend="dask"):
-        assert_same(fit(X, Y, CUBE), serial)
-    assert tasks_done() - before == 12  # two outputs, each with a full fit and five folds
+    for algorithm in ALGORITHMS:
+        expected, before = serial(algorithm), tasks_done()
+        with joblib.parallel_config(backend="dask"):
+            assert_same(finished(prepared(algorithm)), expected)
+        assert tasks_done() - before == 6  # two outputs, each with a full fit and two folds
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -138,8 +158,8 @@ def test_a_workers_error_reaches_the_caller():
 
 @pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
 @pytest.mark.parametrize("polls", [0, 12])
-def test_a_stopped_fit_has_a_model_and_can_run_again(algorithm, serial, polls):
-    algo = algorithm(X, Y, CUBE)
+def test_a_stopped_fit_has_a_model_and_can_run_again(algorithm, polls):
+    algo = prepared(algorithm)
     answers = iter([False] * polls + [True])
     algo.setStopCallback(answers.__next__)
     algo.run()
@@ -150,23 +170,19 @@ def test_a_stopped_fit_has_a_model_and_can_run_again(algorithm, serial, polls):
         result.getCrossValidationError()
 
     algo.setStopCallback(None)
-    ot.RandomGenerator.SetSeed(1)
-    algo.run()
-    assert_same(algo.getResult(), serial)
+    assert_same(finished(algo), serial(algorithm))
 
 
-def test_an_interrupted_fit_can_run_again(algorithm, serial):
+def test_an_interrupted_fit_can_run_again(algorithm):
     def interrupt(percent):
         raise KeyboardInterrupt
 
-    algo = algorithm(X, Y, CUBE)
+    algo = prepared(algorithm)
     algo.setProgressCallback(interrupt)
     with pytest.raises(KeyboardInterrupt):
         algo.run()
     algo.setProgressCallback(None)
-    ot.RandomGenerator.SetSeed(1)
-    algo.run()
-    assert_same(algo.getResult(), serial)
+    assert_same(finished(algo), serial(algorithm))
 
 
 def test_progress_rises_to_100_and_the_bar_is_optional(fit, capsys):

@@ -69,6 +69,7 @@ def test_the_indices_are_those_of_the_costly_model(result):
     sobol = otslra.LowRankSobolIndices(result)
     np.testing.assert_allclose(sobol.getTotalOrderIndices(), truth, atol=0.005)
     bounds = sobol.getTotalOrderIndicesInterval()  # the truth is itself known to about 1e-3
+    np.testing.assert_allclose([bounds.getLowerBound(), bounds.getUpperBound()], [truth] * 2, atol=0.03)
     assert all(truth + 2e-3 > np.array(bounds.getLowerBound()))
     assert all(truth - 2e-3 < np.array(bounds.getUpperBound()))
 

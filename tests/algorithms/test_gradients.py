@@ -107,5 +107,5 @@ def test_a_wrong_sign_or_unit_is_named_and_does_no_harm(factors, names, plain):
     result, (message,) = fitted(gradient(X) * factors)
     implied, inputs = zip(*re.findall(r"(\S+) times those given for (X\d(?:, X\d)*)", message), strict=True)
     assert ", ".join(sorted(inputs)) == names
-    assert np.median(np.array(implied, float)) * factors[int(names[1])] == pytest.approx(1, rel=0.3)
+    np.testing.assert_allclose(np.array(implied, float) * factors[int(names[1])], 1, rtol=0.3)
     assert error(result) < 1.1 * plain

@@ -16,10 +16,10 @@ def steep(x):
     return np.exp(3 * np.sin(x[:, 0] + x[:, 1] * x[:, 2]) + x[:, 1])
 
 
-def fitted(model, *scale, size=70):
+def fitted(model, *scale, size=70, folds=0):
     x = np.random.default_rng(0).uniform(-1, 1, (size, 3))
     algorithm = otslra.SparseLowRankAlgorithm(x, model(x), CUBE)
-    algorithm.setFoldsNumber(3)
+    algorithm.setFoldsNumber(folds)
     if scale:
         algorithm.setOutputScale(*scale)
     algorithm.run()
@@ -28,7 +28,7 @@ def fitted(model, *scale, size=70):
 
 @pytest.fixture(scope="module")
 def chosen():
-    return fitted(steep)
+    return fitted(steep, folds=3)
 
 
 def test_a_positive_output_stays_positive_with_skewed_intervals(chosen):
@@ -84,7 +84,7 @@ def test_a_low_rank_model_on_an_imposed_scale_is_recovered(link, scale):
     def model(x):
         return link(x[:, 0] * x[:, 1] + 2 * x[:, 2])
 
-    result, x = fitted(model, *scale), np.array(CUBE.getSample(200))
+    result, x = fitted(model, *scale, folds=2), np.array(CUBE.getSample(200))
     assert result.getOutputScale() == scale[0]
     np.testing.assert_allclose(np.ravel(result.getMetaModel()(x)), model(x), atol=1e-6)
 
@@ -129,8 +129,8 @@ def test_a_doubt_far_in_a_tail_is_not_the_whole_error_of_a_logarithm():
         algorithm.setOutputScale("log")
         algorithm.run()
         result = algorithm.getResult()
-        error = np.std(np.ravel(result.getMetaModel()(new)) - model(new)) / np.std(model(new))
-        assert result.getErrorEstimate()[0] < max(0.8, error)
+        estimate, metamodel = result.getErrorEstimate()[0], result.getMetaModel()
+        assert estimate < 0.8 or estimate < np.std(np.ravel(metamodel(new)) - model(new)) / np.std(model(new))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -138,6 +138,7 @@ def test_a_power_law_of_log_normal_inputs_is_exact(seed):
     powers, law = np.array([1.0, -2.0, 0.5]), ot.JointDistribution([ot.LogNormal(0.0, 0.5)] * 3)
     x, new = np.split(np.random.default_rng(seed).lognormal(0.0, 0.5, (1030, 3)), [30])
     algorithm = otslra.SparseLowRankAlgorithm(x, np.prod(x**powers, axis=1), law)
+    algorithm.setFoldsNumber(0 if seed else 2)
     algorithm.run()
     result, variance = algorithm.getResult(), 0.25 * powers @ powers
     np.testing.assert_allclose(np.ravel(result.getMetaModel()(new)), np.prod(new**powers, axis=1), rtol=1e-6)

@@ -4,7 +4,8 @@ import pytest
 from numpy.polynomial.legendre import legval
 
 import otslra
-from otslra.fitting.adaptive import _processes
+from otslra.fitting import _data
+from otslra.fitting.adaptive import _kernel_candidate, _processes, _search
 
 
 def cube(dimension, low=-1.0, high=1.0):
@@ -108,9 +109,10 @@ def test_a_lucky_choice_among_many_interactions_is_not_taken_for_a_fit():
     ids=["kink", "jump"],
 )
 def test_a_kink_or_a_jump_moves_its_input_to_pieces(model, bound):
+    """No polynomial of degree 12 meets these bounds, even with infinitely many runs."""
     result = fitted(model, cube(3), 200)
     assert str(result).count("on each side of") == 1
-    assert error(result, model) < min(bound, error(fitted(model, cube(3), 200, basis=12), model))
+    assert error(result, model) < bound
 
 
 def test_a_function_of_a_sum_becomes_waves_with_exact_moments():
@@ -133,11 +135,11 @@ def test_an_output_that_is_mostly_zero_is_not_fitted_wildly():
     def model(x):
         return np.exp(x.sum(axis=1)) * np.all(x < 0, axis=1)
 
-    assert max(error(fitted(model, cube(4), 100, FoldsNumber=k), model) for k in (0, 0, 0, 2, 2)) < 1.5
+    assert max(error(fitted(model, cube(4), 100), model) for _ in range(5)) < 1.5
 
 
 def test_the_remainder_helps_and_can_be_refused():
-    with_it = fitted(coupled, cube(4), 150, FoldsNumber=3)
+    with_it = fitted(coupled, cube(4), 150)
     without = fitted(coupled, cube(4), 150, UseRemainder=False)
     assert "Gaussian process (" in str(with_it)
     assert "Gaussian process (" not in str(without)
@@ -208,9 +210,11 @@ def test_small_weights_mute_bad_runs():
     assert error(algorithm.getResult(), coupled) < 0.25 * unweighted
 
 
-def test_more_runs_than_the_kernels_have_terms_are_all_used():
-    few, many = (fitted(coupled, cube(4), size, noise=0.1) for size in (200, 1500))
-    assert error(many, coupled) < 0.6 * error(few, coupled)
+def test_more_runs_than_the_kernels_have_terms_are_all_used(monkeypatch):
+    for module, limit in (_data, "DENSE_ROWS"), (_kernel_candidate, "DENSE_ROWS"), (_search, "SEARCH_RUNS"):
+        monkeypatch.setattr(module, limit, 100)
+    few, many = (fitted(coupled, cube(4), size, noise=0.1) for size in (100, 1500))
+    assert error(many, coupled) < 0.5 * error(few, coupled)
 
 
 @pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")

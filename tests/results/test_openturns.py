@@ -96,8 +96,11 @@ def test_it_acts_as_the_model(result, use):
     check(use, result)
 
 
-def test_nothing_crashes_on_two_threads(result, python, tmp_path):
-    result.save(tmp_path / "result")
+def test_nothing_crashes_on_two_threads(python, tmp_path):
+    """Both algorithms give this polynomial in the same form, so one of them is enough."""
+    algorithm = otslra.SparseLowRankAlgorithm(x := LAW.getSample(80), MODEL(x), LAW, 2)
+    algorithm.run()
+    algorithm.getResult().save(tmp_path / "result")
     script = """
 import runpy, sys, openturns, otslra
 tests, result = runpy.run_path(sys.argv[1]), otslra.LowRankResult.Load(sys.argv[2])

@@ -101,6 +101,7 @@ def test_a_field_has_intervals_at_every_output(fit):
 def test_a_fields_folds_do_not_see_their_held_out_runs(fit, resource_map):
     # A fold's kernels start from the parameters that all the runs gave, so only sparse fits repeat exactly.
     resource_map.SetAsBool("SparseLowRankAlgorithm-DefaultUseRemainder", False)
+    resource_map.SetAsUnsignedInteger("LowRankAlgorithm-MaximumComponentsNumber", 4)
     rng, x = np.random.default_rng(0), uniform(40)
     y = x @ rng.normal(size=(4, 100)) + 0.3 * rng.normal(size=(40, 100))
     moved = y + 0.01 * np.outer(np.arange(40) == 7, np.arange(100) == 5)
@@ -117,17 +118,22 @@ def test_constant_and_exact_outputs_have_no_doubt(fit):
     np.testing.assert_allclose([low[0], high[0]], [[2.0, 0.25]] * 2, atol=1e-8)
 
 
+@pytest.fixture(scope="module")
+def plain(fit):
+    return fit(uniform(50), coupled(uniform(50)), CUBE, FoldsNumber=3)
+
+
 @pytest.mark.parametrize("unit", [1e-150, 1e150])
-def test_the_posterior_follows_the_outputs_unit(fit, unit):
+def test_the_posterior_follows_the_outputs_unit(fit, plain, unit):
     x, unit = uniform(50), 2.0 ** round(np.log2(unit))
-    plain, scaled = (fit(x, each * coupled(x), CUBE) for each in (1.0, unit))
+    scaled = fit(x, unit * coupled(x), CUBE, FoldsNumber=3)
     np.testing.assert_allclose(scaled.getErrorEstimate(), plain.getErrorEstimate(), rtol=1e-6)
     bounds = [np.array(each.computePredictionInterval(x + 0.01)) for each in (plain, scaled)]
     np.testing.assert_allclose(bounds[1] / unit, bounds[0], rtol=1e-6)
 
 
-def test_the_graph_and_the_summary_show_the_posterior(fit):
-    result = fit(x := uniform(50), coupled(x), CUBE)
+def test_the_graph_and_the_summary_show_the_posterior(plain):
+    result, x = plain, uniform(50)
     assert "95% interval" in result.drawCrossValidation().getLegends()
     assert f"{result.getErrorEstimate()[0]:.3g}" in str(result).split("estimated error")[1].splitlines()[1]
     with pytest.raises(ValueError, match="confidenceLevel"):

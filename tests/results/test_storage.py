@@ -43,20 +43,25 @@ def test_every_way_of_copying_gives_the_same_result(every_basis, polynomial, law
     assert os.listdir(tmp_path) == ["é a.otslra"]
 
 
-def test_a_fit_reloads_to_the_last_bit_in_a_new_process(fit, python, tmp_path):
-    law = ot.JointDistribution([ot.Uniform(), ot.Gumbel(), ot.LogNormal(0, 0.3)])
-    x = law.getSample(60)
-    result = fit(x, ot.SymbolicFunction(list("abc"), ["sqrt(1 + (a + b / 3)^2 + c)"])(x), law, FoldsNumber=2)
-    result.save(tmp_path / "result")
+def test_a_fit_reloads_to_the_last_bit_in_a_new_process(python, tmp_path):
+    distribution = ot.JointDistribution([ot.Uniform(), ot.Gumbel(), ot.LogNormal(0, 0.3)])
+    x, expected = distribution.getSample(60), {}
+    y = ot.SymbolicFunction(list("abc"), ["sqrt(1 + (a + b / 3)^2 + c)"])(x)
+    for kind in otslra.GreedyRankOneAlgorithm, otslra.SparseLowRankAlgorithm:
+        algorithm, path = kind(x, y, distribution), tmp_path / kind.__name__
+        algorithm.setFoldsNumber(2)
+        algorithm.run()
+        (result := algorithm.getResult()).save(path)
+        values = [result.getMetaModel()(x), result.getCovariance(), result.getCrossValidationPredictions()]
+        expected[path] = np.vstack(values).tobytes().hex()
     script = """
 import sys, numpy, otslra
-result = otslra.LowRankResult.Load(sys.argv[1])
-x = result.getInputSample()
-values = [result.getMetaModel()(x), result.getCovariance(), result.getCrossValidationPredictions()]
-print(numpy.vstack(values).tobytes().hex())
-"""
+for result in map(otslra.LowRankResult.Load, sys.argv[1:]):
+    x = result.getInputSample()
     values = [result.getMetaModel()(x), result.getCovariance(), result.getCrossValidationPredictions()]
-    assert python(script, tmp_path / "result").strip() == np.vstack(values).tobytes().hex()
+    print(numpy.vstack(values).tobytes().hex())
+"""
+    assert python(script, *expected).split() == list(expected.values())
 
 
 def test_the_native_metamodel_loads_without_otslra(every_basis, python, tmp_path):

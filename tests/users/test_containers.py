@@ -41,7 +41,7 @@ CONTAINERS = {
 
 @pytest.fixture(scope="module")
 def reference(fit):
-    result = fit(X, Y, DISTRIBUTION, 2)
+    result = fit(X, Y, DISTRIBUTION, 2, FoldsNumber=2)
     assert result.getMean()[0] == pytest.approx(7000)
     return np.array(result.getMetaModel()(X))
 
@@ -49,7 +49,7 @@ def reference(fit):
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_container(fit, reference, kind):
     x, y = CONTAINERS[kind](X), CONTAINERS[kind](Y)
-    np.testing.assert_array_equal(fit(x, y, DISTRIBUTION, 2).getMetaModel()(X), reference)
+    np.testing.assert_array_equal(fit(x, y, DISTRIBUTION, 2, FoldsNumber=2).getMetaModel()(X), reference)
     np.testing.assert_array_equal(np.array(x, dtype=float), X)
     np.testing.assert_array_equal(np.array(y, dtype=float).ravel(), Y.ravel())
 
@@ -80,7 +80,7 @@ def test_names_carry_through(fit, source):
         x, y = pd.DataFrame(X, columns=names), pd.Series(Y[:, 0], name=output)
     else:
         (x if source == "sample" else distribution).setDescription(names)
-    result = fit(x, y, distribution, 2)
+    result = fit(x, y, distribution, 2, FoldsNumber=2)
     for metamodel in (result.getMetaModel(), result.getNativeMetaModel()):
         assert list(metamodel.getInputDescription()) == names
         assert list(metamodel.getOutputDescription()) == [output]

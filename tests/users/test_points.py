@@ -58,7 +58,7 @@ def test_replicates_are_averaged_and_their_scatter_counts_in_the_error(algorithm
     exact = "Sparse" not in algorithm.__name__
     check(result, product.mean, product.variance, product.indices, 1e-5 if exact else 0.016)
     expected = np.sqrt(0.03 / (product.y.var() + 0.03))
-    assert result.getCrossValidationError()[0] == pytest.approx(expected, rel=1e-3 if exact else 0.05)
+    assert result.getCrossValidationError()[0] == pytest.approx(expected, rel=1e-3 if exact else 0.02)
 
 
 def test_sorted_points_do_not_mislead_the_folds(fit):
@@ -86,7 +86,9 @@ def test_no_sample_makes_a_product_collapse_to_a_constant(algorithm):
     for seed in range(50):
         x = np.random.default_rng(seed).uniform(-1, 1, (60, 3))
         algo = algorithm(x, x.prod(axis=1), distribution)
-        algo.setFoldsNumber(3)
+        algo.setFoldsNumber(
+            3 if "Greedy" in algorithm.__name__ else 0
+        )  # only there do folds choose the model
         algo.run()
         assert algo.getResult().getStandardDeviation()[0] == pytest.approx(27**-0.5, rel=1e-3), seed
 
