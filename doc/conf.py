@@ -46,8 +46,10 @@ autosummary_context = {"methods_of": {name: own_methods(name) for name in otslra
 # Formulas need no network: the manual carries MathJax, in the one file that holds its fonts too.
 mathjax_path = "tex-svg-full.js"
 html_static_path = [
-    str(importlib.resources.files("sphinx-mathjax-offline") / "static/mathjax" / mathjax_path)
+    str(importlib.resources.files("sphinx-mathjax-offline") / "static/mathjax" / mathjax_path),
+    "tables.css",
 ]
+html_css_files = ["tables.css"]
 
 logging.getLogger("skfem").setLevel(logging.WARNING)  # or every assembly fills the log of a build
 

@@ -2,8 +2,8 @@
 Dependent inputs
 ================
 
-In OpenTURNS' cantilever beam, the length L and the moment of inertia I are correlated. The fit is the
-same as for independent inputs. Only the statistics use the copula.
+In OpenTURNS' cantilever beam, the length L and the moment of inertia I are correlated. The fit is called
+as for independent inputs, and the moments and the indices account for the copula.
 """
 
 import openturns as ot

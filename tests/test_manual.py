@@ -27,6 +27,13 @@ def test_every_method_that_a_page_names_exists():
     assert not {(page, name) for page, name in named if name not in known}
 
 
+def test_every_script_and_module_that_a_page_names_exists():
+    folders = [ROOT, ROOT / "otslra", ROOT / "otslra" / "fitting"]
+    named = {path for text in (README, *PAGES.values()) for path in re.findall(r"\b\w+/[\w/]+\.py\b", text)}
+    assert len(named) > 20
+    assert not {path for path in named if not any((folder / path).exists() for folder in folders)}
+
+
 def test_the_settings_are_listed_with_their_defaults():
     listed = {}
     for key, value in re.findall(r"\* - ``([\w-]+)``\n +- (\S+)", PAGES["settings"]):
