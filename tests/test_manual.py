@@ -10,7 +10,11 @@ from otslra.arguments._settings import _DEFAULTS
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
-PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "doc").glob("*.rst")}
+PAGES = {
+    path.stem: path.read_text(encoding="utf-8")
+    for path in (ROOT / "doc").glob("*.rst")
+    if path.stem != "sg_execution_times"  # which a build of the gallery leaves there
+}
 
 
 def test_every_method_that_a_page_names_exists():
