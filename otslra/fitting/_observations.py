@@ -93,25 +93,12 @@ class Observations:
             place[runs] = np.arange(len(runs))
             kept = place[replicates.run] >= 0
             replicates = Replicates(place[replicates.run[kept]], replicates.y[kept], replicates.shares[kept])
-        noise, gradients, groups = (_optional(lambda a: a[runs], each) for each in self._extras)
+        noise, gradients, groups = (
+            _optional(lambda a: a[runs], each) for each in (self.noise, self.gradients, self.groups)
+        )
         return Observations(
             self.x[runs], self.y[runs], self.weights[runs], noise, gradients, self.cheap, replicates, groups
         )
-
-    @property
-    def _extras(self) -> tuple[Any, ...]:
-        return self.noise, self.gradients, self.groups
-
-    def without(self, held_out: IntArray) -> Observations:
-        """What a fold may see: the other runs, and the cheap runs that are not at a held-out point.
-
-        A new point has no cheap run of its own, so a held-out one must not have any.
-        """
-        cheap = []
-        for model in self.cheap:
-            hidden = np.isin(row_keys(model.runs.x), row_keys(self.x[held_out][:, model.inputs]))
-            cheap.append(model._replace(runs=model.runs.take(np.flatnonzero(~hidden))))
-        return replace(self.take(np.setdiff1d(np.arange(len(self)), held_out)), cheap=tuple(cheap))
 
     def output(self, index: int | IntArray) -> Observations:
         """One output, or several if ``index`` is an array."""
@@ -128,17 +115,6 @@ class Observations:
     def mixed(self, matrix: FloatArray) -> Observations:
         """The observations of ``y @ matrix``. The known noise of the outputs is taken as independent."""
         return self._converted(lambda y: y @ matrix, lambda v: v @ matrix**2, lambda g: g @ matrix)
-
-    def mapped(self, function: Map, derivative: Map) -> Observations:
-        """The observations of ``function(y)`` for one output, such as its logarithm.
-
-        Replicates are averaged anew, and known noise is carried to first order. A cheap run at which the
-        function is not finite is left out.
-        """
-        slopes = derivative(self.y)
-        mapped = self._converted(function, lambda v: v * slopes**2, lambda g: g * slopes[:, None])
-        rows = mapped.replicates
-        return mapped if rows is None else replace(mapped, y=rows.average(rows.y))
 
     def _converted(self, values: Map, variances: Map, slopes: Map) -> Observations:
         cheap = []

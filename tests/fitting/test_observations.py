@@ -34,18 +34,8 @@ def test_everything_follows_a_change_of_units():
     assert_allclose(after.cheap[0].runs.y, [-0.75, 0.25])  # without the run that lacks this output
 
 
-def test_a_logarithm_is_taken_before_the_mean():
-    before = observed().output(0)
-    after = before.mapped(np.log, np.reciprocal)
-    assert_allclose(after.y, np.log([12 ** (1 / 3), 140**0.5, 7]))
-    assert_allclose(after.within_variance[1], np.var(np.log([10, 14]), ddof=1))
-    assert_allclose(after.gradients[1], before.gradients[1] / 12)
-    assert_allclose(after.cheap[0].runs.y, np.log([1, 5]))
-
-
-def test_a_fold_sees_nothing_of_the_points_that_it_holds_out():
-    fold = observed().output(0).without(np.array([0]))
+def test_a_subset_keeps_the_replicates_of_its_runs():
+    fold = observed().output(0).take(np.array([1, 2]))
     assert_array_equal(fold.x, [[3, 4], [5, 6]])
     assert_array_equal(fold.replicates.y, [10, 7, 14])
     assert_array_equal(fold.counts, [2, 1])
-    assert_array_equal(fold.cheap[0].runs.x, [[4], [9]])
