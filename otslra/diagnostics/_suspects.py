@@ -114,7 +114,16 @@ def _outputs_with_odd_runs(
         if len(odd := odd[np.abs(own[odd]) * unit >= least]):
             if noise is not None:  # a residual that its known noise explains is none
                 own = np.where(np.abs(own) * unit > _ODD * np.sqrt(noise[rows, i]), own, 0.0)
-            yield _Output(i, rows, y, weights, own, odd)
+            yield _Output(i, rows, y, weights / _noise_shape(record, i, rows), own, odd)
+
+
+def _noise_shape(record: Record, output: int, rows: IntArray) -> FloatArray | float:
+    """The variance of each run's noise over its mean, if the fit found that it varies."""
+    process = None if record.model.map.is_mixed else record.posterior.processes[output]
+    if process is None or process.noise_shape is None:
+        return 1.0
+    variances = process.noise_at(record.runs.x[rows])
+    return variances / variances.mean()
 
 
 def _oddness(output: _Output) -> float:

@@ -23,16 +23,24 @@ OWN_SHARE = 0.25
 NO_FOLDS = 2.0
 #: In the variances' inflation, no error counts for more than this many widths.
 WILDEST = 8.0
-#: A larger inflation must be needed for the variances to add up to the held-out errors. Otherwise it comes
-#: from one run far in a tail, and would be counted again with the error of extrapolation.
+#: A larger inflation must be needed for the variances to add up to the held-out errors. Where an input has a
+#: tail, that need comes from the runs that a fold must extrapolate to, whose error is counted apart.
 MODEST = 8.0
-#: Beyond the runs, a model's curvature is wrong by ``EXTRAPOLATION * error ** POWER`` of itself.
-EXTRAPOLATION, POWER = 1.2, 0.17
-#: Below this error a fit may be exact, and that share falls as the error's square.
+#: The factor on the error of extrapolation. It is the same however well a model fits, unless it is exact.
+EXTRAPOLATION = 1.25
+#: Below this error a fit may be exact, and that factor falls as the error's square.
 EXACT = 1.5e-5
-#: A model that goes on as a line has no curvature. So this share of its slope counts too, in full from about
-#: ``REACH`` of the runs' range beyond them.
-SLOPE, REACH = 0.5, 0.1
+#: The nodes of the cubic that continues a model lie this share of the runs' range apart. The distance to that
+#: cubic counts for less once the next degree would change it by more than 1 / ``WARINESS`` of itself.
+SPACING, WARINESS = 0.125, 1.5
+#: A model that goes on as a line is its own cubic. So this share of its move beyond the runs counts too. That
+#: move counts in full from about ``REACH`` of their range beyond them.
+SLOPE, REACH = 0.07, 0.1
+#: A prediction interval follows the errors of the runs within about this many standard deviations, and of
+#: ``AVERAGE_RUNS`` average ones. It is ``LOCAL_MARGIN`` times as wide, since so few runs measure it roughly.
+BANDWIDTH, AVERAGE_RUNS, LOCAL_MARGIN = 0.4, 3.0, 1.07
+#: So many repeated runs measure the noise. It is then left out of the inflation.
+REPEATS = 10
 #: With the first of these numbers of runs for each input that matters, the error is at least that of a linear
 #: regression, and has Student's ``FEW_FREEDOM``. That floor is gone by the second.
 FEW_RUNS, FEW_FREEDOM = (2.5, 6.0), 4.0
@@ -72,11 +80,14 @@ class Calibration(NamedTuple):
         return self.width * float(scipy.special.stdtrit(self.freedom, (1 + level) / 2)) / self.inflation**0.5
 
 
-def calibrate(own: Misses, held_out: Misses | None, optimism: float = 1.0) -> Calibration:
+def calibrate(
+    own: Misses, held_out: Misses | None, optimism: float = 1.0, tails: bool = False
+) -> Calibration:
     """From the folds' misses, but never narrower than a fit's ``own``, which are those of leave-one-out.
 
     The folds can all be exact where the full fit is not. With no folds, the fit's own errors are raised by
     ``optimism``, a ratio of variances, since its parameters were tuned on them.
+    ``tails`` says whether an input has one: see ``MODEST``.
     """
     floor = _fitted(own if held_out else Misses(own.errors, own.variances / optimism))
     if held_out is None:
@@ -84,7 +95,8 @@ def calibrate(own: Misses, held_out: Misses | None, optimism: float = 1.0) -> Ca
     found = _fitted(held_out)
     found = found if found.inflation >= OWN_SHARE * floor.inflation else floor
     needed = np.mean(np.square(np.fmin(np.abs(held_out.errors), 1e100))) / (np.mean(own.variances) + 1e-100)
-    return found._replace(inflation=min(found.inflation, float(max(MODEST, needed, 2 * found.width**2))))
+    most = float(max(MODEST, 0.0 if tails else needed, 2 * found.width**2))
+    return found._replace(inflation=min(found.inflation, most))
 
 
 def _fitted(misses: Misses) -> Calibration:
@@ -104,11 +116,9 @@ def _fitted(misses: Misses) -> Calibration:
     return Calibration(float(max(capped.mean(), summed)), width, freedom)
 
 
-def doubt_of(error: float) -> float:
+def extrapolation_factor(error: float) -> float:
     """The factor on the error of extrapolation, given the fit's relative error.
 
-    It falls slowly: a fit can be good to four digits and still have the wrong tail. It vanishes only for
-    an exact fit.
+    A fit can be good to four digits and still have the wrong tail, so it falls only near an exact fit.
     """
-    error = min(float(error), 1.0)
-    return min(EXTRAPOLATION * error**POWER, (error / EXACT) ** 2)
+    return min(EXTRAPOLATION, (min(float(error), 1.0) / EXACT) ** 2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.fitting import _calibration
+from otslra.model._neighbours import effects
 from otslra.model._process import GaussianProcess, Latent
 
 _SURELY = 5  # inputs that count as if they mattered: so few runs cannot rule them out
@@ -23,9 +24,7 @@ def with_floor(process: GaussianProcess, latent: Latent, x: FloatArray, z: Float
     claimed = float(np.sqrt(np.mean((process.leave_one_out_std() / process.unit) ** 2)))
     if np.sqrt(np.mean(((latent(x) - z) / process.unit) ** 2)) + claimed < _calibration.EXACT:
         return process  # no choice meets every run to so many digits by luck
-    masks = np.eye(dimension + 1, dimension, -1, dtype=bool)[:, None]
-    values = latent(np.where(masks, np.roll(x, 1, axis=0), x)) / process.unit
-    active = np.sqrt(np.mean((values[1:] - values[0]) ** 2, axis=1)) > claimed
+    active = effects(latent, x) / process.unit > claimed
     share = (
         np.clip((enough - size / max(active.sum(), min(dimension, _SURELY))) / (enough - fewest), 0.0, 1.0)
         ** 2
@@ -35,8 +34,8 @@ def with_floor(process: GaussianProcess, latent: Latent, x: FloatArray, z: Float
         return process
     inflation = process.calibration.inflation * max(floor / claimed, 1.0) ** 2
     calibration = _calibration.Calibration(inflation, np.sqrt(inflation), _calibration.FEW_FREEDOM)
-    extrapolation = max(process.extrapolation, _calibration.doubt_of(floor))
-    return process.changed(calibration=calibration, extrapolation=extrapolation)
+    extrapolation = max(process.extrapolation, _calibration.extrapolation_factor(floor))
+    return process.changed(calibration=calibration, extrapolation=extrapolation, surprises=None)
 
 
 def _linear_error(x: FloatArray, z: FloatArray) -> float:

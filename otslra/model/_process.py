@@ -13,9 +13,10 @@ import numpy as np
 from otslra._utils._types import FloatArray
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._product import ProductBasis
-from otslra.fitting import _calibration
 from otslra.fitting._calibration import Calibration
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
+from otslra.model._extrapolation import extrapolation_error
+from otslra.model._neighbours import Neighbours
 from otslra.model._unseen import Unseen
 from otslra.model._versions import Versions
 from otslra.tensor._canonical import CanonicalTensor
@@ -56,7 +57,7 @@ class GaussianProcess:
     Its covariance is the weighted mean of the candidate models' posterior covariances, times the
     calibration's inflation and the square of ``unit``. Three errors that no prior knows of are added:
 
-    - beyond the runs, ``extrapolation`` times the tensor's curvature and slope across the edge of their box;
+    - beyond the runs, ``extrapolation`` times the size that ``_extrapolation`` gives;
     - beside a jump that the fit has placed, the jump times the chance of being on its other side;
     - the functions that a design of few levels cannot see.
 
@@ -75,9 +76,12 @@ class GaussianProcess:
     lost: float = 0.0  # the variance that rounding the tensor has added, over the square of ``unit``
     #: Its exponential multiplies the noise variance of a new run. It is on the same functions as the priors.
     noise_shape: CanonicalTensor | None = None
-    slope_share: float = 0.0  # of the slope beside the curvature, in the error of extrapolation
+    slope_share: float = 0.0  # of the tensor's move beyond the runs, in the error of extrapolation
     misfit: float = 0.0  # a variance like ``lost``, but normal whatever the calibration: see ``covering``
     other_rows: int = 0  # the derivatives or cheap runs that a new fit has used; not stored
+    #: For each run, its leave-one-out error over the expected one. They shape the prediction intervals.
+    surprises: FloatArray | None = None
+    measured_noise: float = 0.0  # if replicates or the user tell it: it replaces the priors' inflated noise
 
     def __reduce__(self) -> tuple[Any, ...]:  # leaves out the cached properties
         return GaussianProcess, tuple(getattr(self, field.name) for field in fields(self))
@@ -110,7 +114,11 @@ class GaussianProcess:
     @property
     def noise(self) -> float:
         """The variance of what no run can resolve, over the square of ``unit``."""
-        return float(np.dot(self.shares, [each.noise for each in self.candidates])) + self.lost + self.misfit
+        return (self.measured_noise or self._inflated_noise) + self.lost + self.misfit
+
+    @property
+    def _inflated_noise(self) -> float:
+        return float(np.dot(self.shares, [each.noise for each in self.candidates]))
 
     @property
     def is_fitted(self) -> bool:
@@ -172,22 +180,37 @@ class GaussianProcess:
         """The half-width of a new run's interval. It spans a jump if the point may be on its other side."""
         misfit, rest = self.unit * np.sqrt(self.misfit), self.std(x, tensor)
         rest *= np.sqrt(np.maximum(1 - (misfit / np.maximum(rest, 1e-300)) ** 2, 0.0))
+        if self.surprises is not None:
+            rest *= self._neighbours(tensor)(self.within(x))
         normal = NormalDist().inv_cdf((1 + level) / 2)
         half = np.hypot(self.calibration.quantile(level) * rest, normal * misfit)
         jumps = self._misplaced(x, tensor, lambda wrong: wrong > (1 - level) / 2)
         return np.maximum(half, jumps + (jumps > 0) * self.unit * np.sqrt(self.noise_at(x)))
 
+    def _neighbours(self, tensor: Latent) -> Neighbours:
+        """``tensor`` is the same at every call."""
+        if "neighbours" not in vars(self):
+            assert self.surprises is not None
+            vars(self)["neighbours"] = Neighbours(tensor, self.x, self.surprises, self._nominal)
+        return vars(self)["neighbours"]
+
     def leave_one_out_std(self) -> FloatArray:
         """The standard deviation of each of the runs ``x``, were it left out."""
-        variances = [1 / each.law.inverse.diagonal() for each in self.candidates]
-        return self.unit * np.sqrt(np.dot(self.shares, variances))
+        variances = np.dot(self.shares, [1 / each.law.inverse.diagonal() for each in self.candidates])
+        if self.measured_noise:
+            own = np.maximum(variances - self._inflated_noise / self.weights, 0.0)
+            variances = own + self.measured_noise / self.weights
+        return self.unit * np.sqrt(variances)
+
+    @cached_property
+    def _nominal(self) -> list[int]:
+        pairs = zip(self.basis._bases, self.basis._groups, strict=True)
+        return [group[0] for basis, group in pairs if isinstance(basis, CategoricalBasis)]
 
     def within(self, x: FloatArray) -> FloatArray:
         """The nearest points of the runs' box. Levels with no order stay as they are."""
-        pairs = zip(self.basis._bases, self.basis._groups, strict=True)
-        nominal = [group[0] for basis, group in pairs if isinstance(basis, CategoricalBasis)]
         nearest = np.clip(x, *self.box)
-        nearest[..., nominal] = x[..., nominal]
+        nearest[..., self._nominal] = x[..., self._nominal]
         return nearest
 
     def excess(self, x: FloatArray) -> FloatArray:
@@ -196,17 +219,16 @@ class GaussianProcess:
 
     def beyond(self, x: FloatArray, z: FloatArray, tensor: Latent) -> FloatArray:
         """The size of the errors of extrapolation and of misplaced jumps, where the terms are ``z``."""
-        bends, nearest = np.zeros(x.shape[:-1]), self.within(x)
+        sizes, nearest = np.zeros(x.shape[:-1]), self.within(x)
         outside = (nearest != x).any(axis=-1).reshape(-1, x.shape[-2]).any(axis=0)
         if self.extrapolation and outside.any():
             far, edge = x[..., outside, :], nearest[..., outside, :]
-            at_edge, distance = tensor(edge), self.excess(far).max(axis=-1)
-            move = z[..., outside] - at_edge
-            slope = self.slope_share * move * distance / (distance + _calibration.REACH)
-            both = np.hypot(move - at_edge + tensor(self.within(2 * edge - far)), slope)
-            bends[..., outside] = both * (distance > 0)
-        jumps = self._misplaced(x.reshape(-1, x.shape[-1]), tensor, np.sqrt).reshape(bends.shape)
-        return np.hypot(self.extrapolation * bends, jumps) / self.unit
+            steps, distances = far - edge, self.excess(far).max(axis=-1)
+            sizes[..., outside] = extrapolation_error(
+                tensor, z[..., outside], edge, steps, distances, self.slope_share
+            )
+        jumps = self._misplaced(x.reshape(-1, x.shape[-1]), tensor, np.sqrt).reshape(sizes.shape)
+        return np.hypot(self.extrapolation * sizes, jumps) / self.unit
 
     def unseen(self, tensor: Latent) -> Unseen:
         """The errors that the design cannot show, over ``unit``. ``tensor`` is the same at every call."""

@@ -47,12 +47,13 @@ def past_the_runs(rule: Rule, runs: FloatArray, distribution: ot.Distribution) -
     """The rule with points beyond the runs, where an inferred distribution ends and the true one may not.
 
     A new point passes each end with probability 1 / (runs + 1), by an excess that is taken as exponential.
-    The other inputs follow it as far as they are correlated with it, and keep their signs.
+    The other inputs follow it as far as they are correlated with it, and keep their signs. Ends at which the
+    same run lies tend to be passed together, so they share that probability.
     """
     free = np.array([each.isContinuous() for each in marginals(distribution)]) & (np.ptp(runs, axis=0) > 0)
     if len(runs) <= 2 * _EXTREMES or not free.any():
         return rule
-    std, points = np.where(free, runs.std(axis=0), 1.0), []
+    std, points, outermost = np.where(free, runs.std(axis=0), 1.0), [], []
     standard = (runs - runs.mean(axis=0)) / std * free
     for k in np.flatnonzero(free):
         direction = std * (standard[:, k] @ standard) / len(runs)
@@ -61,11 +62,12 @@ def past_the_runs(rule: Rule, runs: FloatArray, distribution: ot.Distribution) -
             ends = side * standard[order, k]
             excess = -np.log((_LEVELS[1:] + _LEVELS[:-1]) / 2) * (ends[:-1] - ends[-1]).mean()
             starts = order[: len(excess)]
+            outermost.append(order[0])
             points.append(runs[starts] + side * np.outer(ends[0] - ends[: len(excess)] + excess, direction))
     low, high = runs.min(axis=0), runs.max(axis=0)
     x = np.clip(
         np.vstack(points), np.where(low >= 0, low / 2, -np.inf), np.where(high <= 0, high / 2, np.inf)
     )
-    masses = np.tile(-np.diff(_LEVELS), len(points)) / (len(runs) + 1)
+    masses = np.outer(1 / np.bincount(outermost)[outermost], -np.diff(_LEVELS)).ravel() / (len(runs) + 1)
     share = -np.expm1(-masses.sum())
     return np.vstack([rule[0], x]), np.append((1 - share) * rule[1], share * masses / masses.sum())

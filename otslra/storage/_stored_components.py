@@ -22,7 +22,7 @@ from otslra.tensor._canonical import CanonicalTensor, Kind, Waves
 from otslra.tensor._scale import IDENTITY, LINKS, Scale
 from otslra.tensor._train import TensorTrain
 
-_SINCE_VERSION_3 = ("slope_share", "misfit")  # of a posterior
+_SINCE_VERSION_3 = ("slope_share", "misfit", "measured_noise")  # of a posterior; 0 in a file that lacks one
 
 
 def describe_components(record: Record) -> Tree:
@@ -79,6 +79,7 @@ def _describe_posterior(posterior: GaussianProcess, place: Callable[[int, Basis]
         "lost": float(posterior.lost),
         **{key: float(getattr(posterior, key)) for key in _SINCE_VERSION_3},
         "noise_shape": posterior.noise_shape and posterior.noise_shape.arrays(),
+        "surprises": posterior.surprises,
     }
 
 
@@ -141,6 +142,9 @@ def _build_posterior(tree: Tree, basis: ProductBasis) -> GaussianProcess:
     require(priors, "priors")
     calibration = Calibration(*(_positive(tree, key) for key in Calibration._fields))
     conditions = basis, x, weights, shaped(tree, "box", 2, basis._dimension)
+    surprises = None if tree.get("surprises") is None else shaped(tree, "surprises", len(x))
+    require(surprises is None or (surprises >= 0).all(), "surprises")
+    sizes: dict[str, Any] = {key: _positive(tree, key, True) for key in _SINCE_VERSION_3 if key in tree}
     return GaussianProcess(
         *conditions,
         tuple(priors),
@@ -150,8 +154,8 @@ def _build_posterior(tree: Tree, basis: ProductBasis) -> GaussianProcess:
         typed(tree, "found_breaks", bool),
         _positive(tree, "lost", True),
         None if tree.get("noise_shape") is None else _build_tensor(typed(tree, "noise_shape", dict), basis),
-        _positive(tree, "slope_share", True) if "slope_share" in tree else 0.0,
-        _positive(tree, "misfit", True) if "misfit" in tree else 0.0,
+        surprises=surprises,
+        **sizes,
     )
 
 

@@ -99,7 +99,9 @@ def _up_to_folds(record: Record, output: int, process: GaussianProcess) -> Gauss
     A few large errors make that difference, so prediction intervals, which hold the others, stay as they are.
     In the tails of a given distribution, the variance is mostly that of extrapolation, and is not inflated.
     """
-    if record.errors is None or (not record.inferred and any(map(has_tail, marginals(record.distribution)))):
+    if record.errors is None or process.measured_noise:
+        return process
+    if not record.inferred and any(map(has_tail, marginals(record.distribution))):
         return process
     z, unit = record.model.latent(output, process.x), record.posterior.run_std[output]
     with np.errstate(all="ignore"):

@@ -25,6 +25,8 @@ from otslra.training._error_model import Uncalibrated
 from otslra.training._expression import expressed
 from otslra.training._runs import Runs
 
+_SURE = 1e-12  # a posterior variance of the standardised output
+
 
 @dataclass(frozen=True)
 class Fitter:
@@ -94,8 +96,17 @@ class Fitter:
             exact=outcome.exact,
             noise_shape=noise.written(finished.frames) if noise and not error else None,
         )
-        reason, scale = sparse.path.reason, blend.latent.scale
+        reason, scale = self._stop_reason(outcome), blend.latent.scale
         return Component(basis, tensor, tuple(sequence), history, reason, scale), uncalibrated
+
+    def _stop_reason(self, outcome: Outcome) -> str:
+        """That of the sparse search. To meet every run is not always to be right elsewhere."""
+        sparse, judge = outcome.sparse, self.judge
+        if not sparse.model.exact or (
+            outcome.exact and judge.weights @ sparse.variance(judge.probes) < _SURE
+        ):
+            return sparse.path.reason
+        return "a sparse model meets the runs to rounding error, though it is less sure away from them"
 
     def _own_frames(self, outcome: Outcome) -> Sequence[Frame] | None:
         """The sparse model's frames, if they are the user's or if it is the whole metamodel."""

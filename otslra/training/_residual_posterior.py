@@ -8,7 +8,7 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.bases._product import ProductBasis
-from otslra.fitting._calibration import SLOPE, Calibration, Misses, calibrate, doubt_of
+from otslra.fitting._calibration import SLOPE, Calibration, Misses, calibrate, extrapolation_factor
 from otslra.fitting._data import thinned
 from otslra.fitting.kernels._covariance import Covariance
 from otslra.model._process import GaussianProcess, Prior, box_of
@@ -40,7 +40,14 @@ def residual_posterior(
     )
     error = max(float(np.sqrt(np.average(errors**2, weights=weights))), np.finfo(float).eps)
     shape = GaussianProcess(
-        basis, x[rows], weights[rows], box_of(x), (prior,), Calibration(1.0, 1.0, 1.0), doubt_of(error), 1.0
+        basis,
+        x[rows],
+        weights[rows],
+        box_of(x),
+        (prior,),
+        Calibration(1.0, 1.0, 1.0),
+        extrapolation_factor(error),
+        1.0,
     )
     calibration = calibrate(Misses(errors[rows] / error, shape.leave_one_out_std() ** 2), None)
     return replace(shape, calibration=calibration, unit=error * std, slope_share=SLOPE)

@@ -88,6 +88,8 @@ class SparseLearner:
             better, said = helped(self._fitter, observations, found.outcome, stop)
             notes += said
         component, error = better[:2] if better else self._fitter.finished(found.outcome, found.noise)
+        if not better and observations.noise is not None and observations.noise.any():
+            error = replace(error, known_noise=np.average(observations.counts, weights=observations.noise))
         return Full(component, error, Guide(found.recipe, better and better.help), found.warnings, notes)
 
     def _fold(

@@ -38,15 +38,24 @@ def replicated():
 
 
 def test_with_replicates_the_noise_is_that_of_one_run(replicated):
-    assert 1 / 2 < np.mean(replicated.computeNoiseVariance(NEW)) / 0.2**2 < 2  # a mean of five has 1 / 5
+    assert np.mean(replicated.computeNoiseVariance(NEW)) == pytest.approx(0.2**2, rel=0.4)  # not a fifth
     low, high = map(np.ravel, replicated.computePredictionInterval(NEW))
     runs = np.random.default_rng(2).normal(response(NEW), 0.2)
     assert 0.88 < np.mean((low <= runs) & (runs <= high)) < 0.995
 
 
-@pytest.mark.xfail(reason="The calibration on the folds also inflates a noise that replicates have measured.")
-def test_the_noise_is_as_precise_as_the_scatter_of_the_replicates(replicated):
-    assert np.mean(replicated.computeNoiseVariance(NEW)) == pytest.approx(0.2**2, rel=0.4)
+def test_a_known_noise_is_that_of_one_run_too():
+    rng = np.random.default_rng(0)
+    x = np.repeat(rng.random((15, 2)), 4, axis=0)
+    result = fitted(x, rng.normal(response(x), 0.2), np.full(60, 0.2**2))
+    assert np.mean(result.computeNoiseVariance(NEW)) == pytest.approx(0.2**2, rel=0.2)
+
+
+@pytest.mark.filterwarnings("error::otslra.OtslraWarning")
+def test_the_runs_where_the_noise_is_loud_are_no_suspects():
+    rng = np.random.default_rng(2)
+    x = rng.random((80, 2))
+    assert not len(fitted(x, rng.normal(response(x), 0.003 * np.exp(6 * x[:, 0]))).getSuspectRuns())
 
 
 @pytest.fixture(scope="module", params=["learned", "known"])

@@ -83,6 +83,18 @@ def test_a_fit_that_is_exact_at_a_few_levels_is_not_taken_for_a_polynomial():
     assert result.getStandardDeviation()[0] == pytest.approx(deviation, rel=0.03)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_growth_beyond_the_runs_is_within_the_interval_or_warned_of(seed):
+    def shape(t):
+        return t + 0.3 * t**3 + np.tanh(t)
+
+    ot.RandomGenerator.SetSeed(seed)
+    inputs = ot.JointDistribution([ot.Gumbel(), UNIFORM])
+    result, said = fitted(lambda x: shape(x[:, 0]) + np.sin(3 * x[:, 1]), inputs, 40)
+    truth = np.sqrt(variance(shape, ot.Gumbel()) + 0.5 - np.sin(6) / 12)
+    assert result.getStandardDeviationInterval().contains([truth]) or "beyond the runs' range of X0" in said
+
+
 def test_the_greedy_algorithm_warns_of_moments_that_come_from_nowhere():
     law, greedy = ot.JointDistribution([ot.Normal(3.0, 1.0), UNIFORM]), otslra.GreedyRankOneAlgorithm
     x = np.column_stack([np.linspace(1.0, 5.0, 80), np.array(UNIFORM.getSample(80))])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from otslra.fitting._calibration import Misses, calibrate, doubt_of
+from otslra.fitting._calibration import Misses, calibrate, extrapolation_factor
 
 
 @pytest.mark.parametrize("law", [stats.norm(scale=3), stats.t(4, scale=0.2)])
@@ -22,5 +22,11 @@ def test_exact_folds_do_not_vouch_for_an_inexact_fit():
 
 
 def test_only_an_exact_fit_is_trusted_beyond_its_runs():
-    assert doubt_of(1e-14) < 1e-9
-    assert 0.1 < doubt_of(1e-4) < doubt_of(0.1) < 1
+    assert extrapolation_factor(1e-14) < 1e-9
+    assert extrapolation_factor(1e-4) == extrapolation_factor(0.1) > 0.5
+
+
+def test_a_fold_that_extrapolates_into_a_tail_does_not_inflate_every_variance():
+    own = Misses(np.random.default_rng(0).normal(size=100), np.ones(100))
+    folds = own._replace(errors=np.append(own.errors[1:], 1e4))
+    assert calibrate(own, folds, tails=True).inflation < 10 < 1e5 < calibrate(own, folds).inflation
