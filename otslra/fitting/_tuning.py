@@ -145,6 +145,14 @@ SCALE_OF_NOISE = 0.2
 GRADIENT_GAIN = 0.6
 #: Gradients that are under suspicion are used only if they multiply it by less than this.
 GRADIENT_PROOF = 0.25
+#: An adjoint's derivatives may be off by this factor, and still help.
+INEXACT = 2.2
+#: No output changes by this many of its standard deviations over one of an input.
+ABSURD_SLOPE = 30.0
+#: The weight of a derivative in a sparse fit, beside a value: its error is a few times as large.
+DERIVATIVE_WEIGHT = 0.2
+#: A cheaper model is not used if its own metamodel leaves this share of its variance.
+CHEAP_UNPREDICTABLE = 0.8
 #: A cheaper model is used if it multiplies the risk of its relation's kernels by less than this, and if that
 #: risk is within this factor of the whole default's.
 CHEAP_GAIN = 0.9

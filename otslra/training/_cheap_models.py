@@ -10,9 +10,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import openturns as ot
 
-from otslra._utils._types import FloatArray, IntArray, Stop
+from otslra._utils._types import BoolArray, FloatArray, IntArray, Stop
 from otslra.distributions._cubature import probes
+from otslra.distributions._inference import infer_distribution
+from otslra.distributions._structure import marginals, support
 from otslra.fitting import _tuning
 from otslra.fitting._calibration import Misses
 from otslra.fitting._data import Data, thinned
@@ -26,9 +29,9 @@ from otslra.training._error_model import Uncalibrated
 from otslra.training._extra_fits import explored
 from otslra.training._fitter import Fitter
 from otslra.training._rows import value_rows
+from otslra.training._runs import reachable
 
 _FEWEST_RUNS = 5
-_UNPREDICTABLE = 0.8  # a squared relative error
 _SURE_GAIN = 5  # a few costly runs cannot measure a larger one
 _MOST_LABELS = 2000
 _FRESH_LABELS = 128  # at points of the distribution, where no model was run
@@ -40,18 +43,22 @@ class _Metamodel:
 
     def __init__(self, fitter: Fitter, model: CheapModel, stop: Stop) -> None:
         runs, self.model = fitter.catalogue.runs, model
+        distribution = runs.distribution.getMarginal(list(model.inputs))
+        categorical = tuple(i for i, k in enumerate(model.inputs) if k in runs.categorical)
+        if not _have_values(model.runs.x, distribution, fitter.catalogue.inferred).all():
+            distribution = infer_distribution(np.vstack([model.runs.x, runs.x[:, model.inputs]]), categorical)
         own = replace(
             runs,
             x=model.runs.x,
             weights=model.runs.weights,
-            distribution=runs.distribution.getMarginal(list(model.inputs)),
+            distribution=distribution,
             basis=None,
             shared_basis=False,
-            categorical=tuple(i for i, k in enumerate(model.inputs) if k in runs.categorical),
+            categorical=categorical,
         )
         self._fitter = replace(fitter, use_remainder=True, scale=None, level=None).on(own)
         self._blend = explored(self._fitter, model.runs, stop).outcome.blend
-        self.is_predictable = self._blend.left_out < _UNPREDICTABLE * model.runs.y.var()
+        self.is_predictable = self._blend.left_out < _tuning.CHEAP_UNPREDICTABLE * model.runs.y.var()
 
     def __call__(self, x: FloatArray, unseen: bool = False) -> FloatArray:
         """Its standardised output: as it is, and on the scale of its fit.
@@ -71,6 +78,15 @@ class _Metamodel:
         return np.array([(self._blend.latent.outputs(z) - y.mean()) / y.std(), z])
 
 
+def _have_values(x: FloatArray, distribution: ot.Distribution, inferred: bool) -> BoolArray:
+    """The rows that a fit can take. An input that was positive in the costly runs may enter as log x."""
+    kept = np.ones(len(x), bool)
+    for column, marginal in zip(x.T, marginals(distribution), strict=True):
+        if inferred and (support(marginal)[0] > 0 or not reachable(np.zeros((1, 1)), [marginal], None)[0]):
+            kept &= column > 0
+    return kept
+
+
 def _values(models: list[_Metamodel], x: FloatArray, unseen: bool = False) -> FloatArray:
     return np.stack([model(x, unseen) for model in models], axis=2)
 
@@ -83,6 +99,8 @@ class Help(NamedTuple):
     at_probes: FloatArray
     share: float  # of the relation in the metamodel; the rest is the fit to the costly runs alone
     hidden: float = 0.0  # an error of the standardised output that no held-out run shows
+    #: At each run, the relation less the metamodel that is fitted to it, were that run left out.
+    gaps: FloatArray | float = 0.0
 
     def relation(self, fitter: Fitter, observations: Observations, rows: IntArray, stop: Stop) -> Relation:
         data = value_rows(replace(observations.take(rows), replicates=None), fitter.catalogue, stop)
@@ -168,8 +186,10 @@ def _labelled(fitter: Fitter, observations: Observations, trial: _Trial, alone: 
     errors = np.hypot(latent.standardised(data.y) - latent.standardised(relation.predictions), hidden)
     error = error_process(replace(data, y=errors), fitter.levels, latent, relation.noise / latent.gain)
     component, known = wide.finished(outcome._replace(exact=False), error=error)
+    runs = slice(len(observations))
+    gaps = y[runs] - latent.outputs(outcome.blend.unseen(wide.catalogue.points[runs]))
     own = Misses(errors, error.misses.variances)
-    return Helped(component, replace(known, own=own), found._replace(hidden=hidden))
+    return Helped(component, replace(known, own=own), found._replace(hidden=hidden, gaps=gaps))
 
 
 def _unlabelled(fitter: Fitter, models: list[_Metamodel]) -> FloatArray:
@@ -183,7 +203,8 @@ def _unlabelled(fitter: Fitter, models: list[_Metamodel]) -> FloatArray:
         parts[-1][:, each.model.inputs] = own
     x = np.vstack([*parts, fresh[:_FRESH_LABELS]])
     x = x[np.sort(np.unique(row_keys(x), return_index=True)[1])]
-    return x[~np.isin(row_keys(x), row_keys(runs.x))]
+    is_new = ~np.isin(row_keys(x), row_keys(runs.x))
+    return x[is_new & _have_values(x, runs.distribution, fitter.catalogue.inferred)]
 
 
 def _note(number: int, ratio: float | None, used: bool) -> str:

@@ -9,25 +9,26 @@ import numpy as np
 
 from otslra._utils._types import FloatArray, IntArray, Stop
 from otslra.arguments._finding import Finding
-from otslra.arguments._messages import listing
 from otslra.fitting import _tuning
 from otslra.fitting._data import Data
 from otslra.fitting._observations import Observations
 from otslra.fitting.adaptive._blend import Blend
 from otslra.fitting.adaptive._fit import Outcome, Plan
-from otslra.fitting.adaptive._gradients import Contradiction, contradictions
 from otslra.fitting.adaptive._noise import NoiseShape, relative_variances, varying_noise
 from otslra.fitting.adaptive._scales import Latent
 from otslra.tensor._scale import IDENTITY
 from otslra.training._fitter import Fitter
+from otslra.training._gradient_warnings import (
+    contradiction,
+    has_few_levels,
+    hidden_by_grid,
+    is_only_exact_on_a_grid,
+    no_help,
+    verdict_on,
+)
 from otslra.training._rows import gradient_rows, value_rows
 
 _NONE = np.empty(0, np.int64)
-_ABSURD = 30.0  # the change of the output over one standard deviation of an input, in its own
-_REMEDY = (
-    "Check the sign, the units and the order of the gradients against finite differences: each is the "
-    "derivative of the output in one input, in the units of both."
-)
 
 
 class Recipe(NamedTuple):
@@ -42,6 +43,7 @@ class Recipe(NamedTuple):
         seen, variances = observations.take(training), self.variances
         data = value_rows(seen, fitter.catalogue, stop, None if variances is None else variances[training])
         if len(self.differentiated):
+            fitter = _for_derivatives(fitter, self.differentiated)
             data = gradient_rows(data, seen, fitter.catalogue, self.differentiated)
         return fitter.fit(replace(data, is_fold=not self.plan.anew)).follow(self.plan)
 
@@ -86,74 +88,52 @@ def explored(fitter: Fitter, observations: Observations, stop: Stop) -> Explored
     )
 
 
+def _for_derivatives(fitter: Fitter, inputs: IntArray) -> Fitter:
+    """The same with the higher degrees that these inputs' derivatives fix, if the runs have few levels."""
+    runs = fitter.catalogue.runs
+    if runs.basis is not None or not has_few_levels(runs.x[:, inputs]):
+        return fitter
+    return fitter.on(replace(runs, differentiated=tuple(inputs.tolist())))
+
+
 def _differentiated(fitter: Fitter, observations: Observations, values: Data, plain: Explored) -> Explored:
     """The fit with the derivatives that agree with the values, if it is better for them."""
     assert observations.gradients is not None
+    if not len(given := np.flatnonzero(np.isfinite(observations.gradients).any(axis=0))):
+        return plain
+    whole, like = gradient_rows(values, observations, fitter.catalogue, given), plain.outcome.blend.latent
+    verdict = verdict_on(whole, values, observations, fitter, like)
+    is_safe = fitter.scale or plain.noise or (like.scale.kind == "log" and not like.scale.origin)
 
-    def fitted(inputs: IntArray, loss: float) -> Explored | None:
-        if not len(inputs) or plain.outcome.exact or values.stop():
+    def fitted(inputs: IntArray, most: float) -> Explored | None:
+        """The fit with these inputs' derivatives, if its risk is at ``most`` this."""
+        if not (len(inputs) and most) or values.stop():
             return None
-        data, like = gradient_rows(values, observations, fitter.catalogue, inputs), plain.outcome.blend.latent
-        is_safe = fitter.scale or plain.noise or (like.scale.kind == "log" and not like.scale.origin)
-        like = like if is_safe else Latent.of(IDENTITY, data.y, data.weights)
-        outcome = fitter.fit(data).explore(like if plain.noise or data.is_costly else None)
-        if values.stop() or outcome.risk > loss * plain.outcome.risk:
+        data = whole if inputs is given else gradient_rows(values, observations, fitter.catalogue, inputs)
+        latent = like if is_safe else Latent.of(IDENTITY, data.y, data.weights)
+        outcome = (
+            _for_derivatives(fitter, inputs)
+            .fit(data)
+            .explore(latent if plain.noise or data.is_costly else None)
+        )
+        if values.stop() or outcome.risk > most:
             return None
         recipe = plain.recipe._replace(plan=Plan.of(outcome.blend), differentiated=inputs)
         note = f"Derivatives that the fit uses: {len(data.y) - len(values.y)}."
         return Explored(outcome, recipe, plain.noise, notes=(note,))
 
-    given = np.flatnonzero(np.isfinite(observations.gradients).any(axis=0))
-    if not (wrong := _contradictions(fitter, observations, values, given, plain.outcome.blend.latent)):
-        if (
-            (found := fitted(given, _tuning.GRADIENT_GAIN))
-            or plain.outcome.exact
-            or values.stop()
-            or not len(given)
-        ):
-            return found or plain
-        cause = "The gradients do not improve the fit, as right ones nearly always do, so it uses none."
-        return plain._replace(warnings=(Finding("wrong_gradients", cause, _REMEDY),))
-    # The check rests on a kriging, which may be too poor to judge. A far better fit overrules it.
-    if not gradient_rows(values, observations, fitter.catalogue, given).is_costly and (
-        found := fitted(given, _tuning.GRADIENT_PROOF)
-    ):
-        return found
-    others = np.setdiff1d(given, [k for each in wrong for k in each.inputs])
-    found = fitted(others, _tuning.GRADIENT_PROOF)
-    return (found or plain)._replace(warnings=(_warning(wrong, fitter.catalogue.runs.names, not found),))
-
-
-def _contradictions(
-    fitter: Fitter, observations: Observations, values: Data, inputs: IntArray, like: Latent
-) -> list[Contradiction]:
-    """Derivatives that are absurdly large would hide all the others, so they are first scaled down."""
-    assert observations.gradients is not None
-    if not len(inputs):
-        return []
-    sizes = np.sqrt(np.mean(np.nan_to_num(observations.gradients) ** 2, axis=0)) * observations.x.std(axis=0)
-    absurd = sizes > _ABSURD * observations.y.std()
-    shrink = np.where(absurd, observations.y.std() / np.linalg.norm(sizes[absurd]), 1.0)
-    shrunk = replace(observations, gradients=observations.gradients * shrink)
-    data = gradient_rows(values, shrunk, fitter.catalogue, inputs)
-    latent = Latent.of(like.scale, data.y, data.weights)
-    latent = latent if np.isfinite(latent.y).all() else Latent.of(IDENTITY, data.y, data.weights)
-    factors = np.ones(len(shrink))
-    for each in contradictions(latent.on(data).dense, fitter.levels, absurd):
-        factors[list(each.inputs)] = each.factor
-    factors *= shrink
-    return [
-        Contradiction(tuple(np.flatnonzero(factors == f).tolist()), f)
-        for f in np.unique(factors).tolist()
-        if f != 1
-    ]
-
-
-def _warning(wrong: list[Contradiction], names: tuple[str, ...], all_dropped: bool) -> Finding:
-    parts = [
-        f"{each.factor:.3g} times those given for {listing([names[k] for k in each.inputs])}"
-        for each in wrong
-    ]
-    dropped = "The fit uses no gradient." if all_dropped else "The fit leaves those derivatives out."
-    cause = f"The gradients contradict the values, which imply derivatives about {', and '.join(parts)}."
-    return Finding("wrong_gradients", f"{cause} {dropped}", _REMEDY)
+    risk, wrong, names = plain.outcome.risk, verdict.wrong, fitter.catalogue.runs.names
+    if len(wrong):
+        # The check rests on a kriging, which may be too poor to judge. A far better fit overrules it.
+        proof = _tuning.GRADIENT_PROOF * risk
+        if not (whole.is_costly or verdict.swapped or verdict.faint) and (found := fitted(given, proof)):
+            return found
+        found = None if verdict.faint else fitted(np.setdiff1d(given, wrong), proof)
+        return (found or plain)._replace(warnings=(contradiction(verdict, names, not found),))
+    if plain.outcome.exact:
+        if not is_only_exact_on_a_grid(whole, plain.outcome.blend):
+            return plain._replace(notes=("The values alone give an exact fit, so it uses no derivative.",))
+        # Left-out runs of a grid are too easy to predict for a risk to tell: the new fit must be exact too.
+        return fitted(given, np.finfo(float).tiny) or plain._replace(warnings=(hidden_by_grid(),))
+    found = None if verdict.faint else fitted(given, _tuning.GRADIENT_GAIN * risk)
+    return found or plain._replace(warnings=() if values.stop() else (no_help(verdict),))

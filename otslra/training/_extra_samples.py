@@ -14,7 +14,7 @@ from otslra.arguments._frames import frame_columns, is_frame
 from otslra.arguments._messages import counted, listing, rows_named
 from otslra.arguments._samples import as_array, as_numbers, column_names
 from otslra.arguments._tables import Columns, chosen
-from otslra.distributions._structure import marginals, support
+from otslra.distributions._structure import marginals
 from otslra.distributions._support import onto_support
 from otslra.fitting._observations import CheapModel, Observations, row_keys
 from otslra.training._checks import MINIMUM_RUNS
@@ -147,13 +147,8 @@ def cheap_model(
     inputs, distributions = tuple(np.flatnonzero(~np.isnan(x[0])).tolist()), marginals(distribution)
     x, outside = x.copy(), np.zeros(x.shape, bool)
     for k in inputs:
-        if inferred and k not in columns.categorical:
-            # An inferred support ends with the costly runs, and the inputs do not; but log x must exist.
-            low = support(distributions[k])[0]
-            outside[:, k] = (x[:, k] <= 0) & (
-                low > 0 or not reachable(np.zeros((1, 1)), [distributions[k]], None)[0]
-            )
-        else:
+        # An inferred support ends with the costly runs, and the inputs do not.
+        if not inferred or k in columns.categorical:
             x[:, k], outside[:, k] = onto_support(x[:, k], distributions[k])
             outside[:, k] |= ~reachable(x[:, [k]], [distributions[k]], None)
     cause = (

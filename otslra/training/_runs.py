@@ -30,6 +30,7 @@ class Runs:
     folds: int  # 0 without cross validation
     categorical: tuple[int, ...] = ()  # the inputs whose levels have no order
     names: tuple[str, ...] = ()  # the inputs', for messages
+    differentiated: tuple[int, ...] = ()  # the inputs whose derivatives are known too
 
     def polynomials(self, degree: int) -> ProductBasis:
         """Each input's polynomials, up to ``degree`` or as far as its distribution and its runs allow.
@@ -37,7 +38,8 @@ class Runs:
         A categorical input gets all its contrasts, whatever the degree.
         """
         degrees = [degree] * self.x.shape[1]
-        return identifiable(default_bases(marginals(self.distribution), degrees, self.categorical), self.x)
+        bases = default_bases(marginals(self.distribution), degrees, self.categorical)
+        return identifiable(bases, self.x, self.differentiated)
 
 
 def default_bases(
@@ -52,10 +54,14 @@ def default_bases(
     )
 
 
-def identifiable(basis: ProductBasis, x: FloatArray) -> ProductBasis:
-    """The basis without the degrees that the runs cannot tell from lower ones: n levels fix n polynomials."""
+def identifiable(basis: ProductBasis, x: FloatArray, differentiated: Sequence[int] = ()) -> ProductBasis:
+    """The basis without the degrees that the runs cannot tell from lower ones: n levels fix n polynomials.
+
+    With derivatives they fix twice as many.
+    """
+    counts = [len(np.unique(column)) * (1 + (k in differentiated)) for k, column in enumerate(x.T)]
     bases = [
-        each._truncated(min(len(np.unique(x[:, group[0]])), each.getSize())) if len(group) == 1 else each
+        each._truncated(min(counts[group[0]], each.getSize())) if len(group) == 1 else each
         for each, group in zip(basis._bases, basis._groups, strict=True)
     ]
     return ProductBasis(bases, basis._groups)

@@ -132,6 +132,7 @@ class SparseLearner:
                 misses = _on_scale(y, held_out[run], component.scale, full.error)
             if full.guide.help:
                 misses = misses._replace(errors=np.hypot(misses.errors, full.guide.help.hidden))
+                held_out = held_out - full.guide.help.gaps  # a fold stops at the relation
             if not len(component.error_history):
                 ranks = (each.rank for each in component.sequence)
                 paths = (np.concatenate([fold.at_rank(rank) for _, fold in folds])[order] for rank in ranks)

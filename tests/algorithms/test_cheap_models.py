@@ -97,3 +97,14 @@ def test_shuffled_and_constant_models_are_not_used_and_the_summary_says_so(plain
     for number in range(2):
         assert f"Low-fidelity sample {number} does not lower the error, and is not used" in str(result)
     assert error(result) == pytest.approx(plain, rel=0.05)
+
+
+@pytest.mark.filterwarnings("error:Low-fidelity")
+def test_cheap_runs_may_be_negative_where_the_costly_ones_happen_to_be_positive(plain):
+    shift = np.array([0.05, 0, 0])
+    algo, wider = otslra.SparseLowRankAlgorithm(X + shift, model(X)), CHEAP * [1.2, 1, 1] - 4 * shift
+    algo.addLowFidelitySample(wider + shift, coarse(wider))
+    algo.setFoldsNumber(0)
+    algo.run()
+    predicted = np.ravel(algo.getResult().getMetaModel()(NEW + shift))
+    assert np.std(predicted - model(NEW)) / model(NEW).std() < plain / 2

@@ -109,3 +109,27 @@ def test_a_wrong_sign_or_unit_is_named_and_does_no_harm(factors, names, plain):
     assert ", ".join(sorted(inputs)) == names
     np.testing.assert_allclose(np.array(implied, float) * factors[int(names[1])], 1, rtol=0.3)
     assert error(result) < 1.1 * plain
+
+
+def test_two_swapped_columns_are_named_and_do_no_harm(plain):
+    result, (message,) = fitted(gradient(X)[:, [1, 0, 2]])
+    assert "X0 and X1 look swapped" in message
+    assert error(result) < 1.1 * plain
+
+
+def test_gradients_that_a_few_runs_of_many_inputs_cannot_confirm_are_not_used():
+    x, slopes = np.random.default_rng(0).random((8, 12)), np.linspace(1, 2, 12)
+    gradients = np.outer(np.cos(x @ slopes / 4), slopes / 4) * np.resize([0.02, -0.02], 12)
+    result, said = fitted(gradients, x, np.sin(x @ slopes / 4), ot.JointDistribution([ot.Uniform(0, 1)] * 12))
+    assert said and "Derivatives that the fit uses" not in str(result)
+
+
+def test_gradients_show_what_a_grid_hides_between_its_levels():
+    def function(x):
+        return np.exp(3 * x[:, 0]) + 5 * x[:, 1] + np.sin(4 * x[:, 2])
+
+    x = np.indices((3, 3, 3)).reshape(3, -1).T / 2
+    gradients = np.column_stack([function(x + 1e-20j * step).imag / 1e-20 for step in np.eye(3)])
+    (alone, _), (result, said) = (fitted(each, x, function(x)) for each in (None, gradients))
+    before, after = (np.std(np.ravel(each.getMetaModel()(NEW)) - function(NEW)) for each in (alone, result))
+    assert alone.getErrorEstimate()[0] < 1e-6 and not said and after < before / 4
