@@ -12,7 +12,7 @@ PACKAGE = Path(otslra.__file__).parent
 EVALUATE = """
 import logging, sys, numba, openturns as ot, otslra
 logging.basicConfig(level=logging.INFO, stream=sys.stdout)
-value = otslra.PolynomialBasis(ot.Uniform(), 1)([[0.5]])[0, 1]
+value = otslra.PolynomialBasis(ot.Uniform(), 1)([[0.5]] * 10_000)[0, 1]
 assert abs(value**2 - 0.75) < 1e-14
 assert numba.config.CACHE_DIR == ""
 print(otslra.__file__)
@@ -40,7 +40,23 @@ def home(folder):
 
 def test_importing_loads_nothing_slow_or_optional():
     loaded = python("import otslra, sys; print(*sys.modules)", PACKAGE.parent)
-    assert not {"joblib", "tqdm", "matplotlib", "pandas", "scipy.linalg", "scipy.special"} & set(loaded)
+    assert not {"numba", "joblib", "tqdm", "matplotlib", "pandas", "scipy.linalg", "scipy.special"} & set(
+        loaded
+    )
+
+
+def test_a_small_study_waits_for_no_compiler():
+    study = """
+import sys, warnings, numpy as np, openturns as ot, otslra
+warnings.simplefilter("ignore")
+x = np.random.default_rng(0).uniform(-1, 1, (50, 4))
+y = np.sin(5 * x[:, 0] * x[:, 1] + 3 * x[:, 2] * x[:, 3])
+algorithm = otslra.SparseLowRankAlgorithm(x, y, ot.JointDistribution([ot.Uniform()] * 4))
+algorithm.run()
+str(otslra.LowRankSobolIndices(algorithm.getResult()))
+print(*sys.modules)
+"""
+    assert "numba" not in python(study, PACKAGE.parent)
 
 
 def test_kernels_stay_out_of_the_package_and_serve_the_next_installation(tmp_path):

@@ -6,7 +6,7 @@ A recurrence is an array with one row ``(a, b, c)`` per polynomial: ``p_0 = c_0`
 
 import numpy as np
 
-from otslra._utils._jit import in_place
+from otslra._utils._jit import MANY_POINTS, in_place
 from otslra._utils._types import FloatArray, IntArray
 
 _TOLERANCE = 2e-11  # on the Gram matrix
@@ -39,8 +39,23 @@ def _fill_pieces(t: FloatArray, pieces: IntArray, recurrences: FloatArray, out: 
             out[piece * size + k, i] = last
 
 
+def _recur(t: FloatArray, a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
+    """What the kernels do, for few points. Each coefficient has a row per polynomial."""
+    out, lags = (t - a) * c, b * c
+    out[0] = c[0]
+    before = last = out[0]
+    for row, lag in zip(out[1:], lags[1:] if lags.shape[1] != 1 else lags[1:, 0].tolist(), strict=True):
+        row *= last
+        row -= lag * before
+        before, last = last, row
+    return out
+
+
 def evaluate(t: FloatArray, recurrence: FloatArray) -> FloatArray:
     """The values of one recurrence, of shape (polynomials, points)."""
+    if len(t) < MANY_POINTS:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _recur(t, *recurrence.T[:, :, None])
     out = np.empty((len(recurrence), len(t)))
     out[0] = recurrence[0, 2]
     _fill(np.ascontiguousarray(t), recurrence, out)
@@ -49,8 +64,14 @@ def evaluate(t: FloatArray, recurrence: FloatArray) -> FloatArray:
 
 def evaluate_pieces(t: FloatArray, pieces: IntArray, recurrences: FloatArray) -> FloatArray:
     """The values of each piece's polynomials in turn, which are 0 at the points of other pieces."""
-    out = np.zeros((recurrences.shape[0] * recurrences.shape[1], len(t)))
-    _fill_pieces(np.ascontiguousarray(t), pieces.astype(np.int64, copy=False), recurrences, out)
+    count, size, _ = recurrences.shape
+    out = np.zeros((count * size, len(t)))
+    if len(t) < MANY_POINTS:
+        with np.errstate(over="ignore", invalid="ignore"):
+            local = _recur(t, *recurrences.T.take(pieces, 2))
+        out.reshape(count, size, len(t))[pieces, :, np.arange(len(t))] = local.T
+    else:
+        _fill_pieces(np.ascontiguousarray(t), pieces.astype(np.int64, copy=False), recurrences, out)
     return out
 
 

@@ -1,6 +1,6 @@
 """Forward selection: add the column that lowers the residual most, until the left-out error stops falling.
 
-The default takes its starts from here, so that it never waits for the Lasso's kernel to compile.
+The default takes its starts from here, so that it never waits for the compiler, as the Lasso does.
 """
 
 import math

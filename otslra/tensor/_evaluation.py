@@ -1,12 +1,13 @@
 """Values and derivatives of a canonical tensor."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
+from otslra._utils._jit import MANY_POINTS
 from otslra._utils._types import FloatArray, IntArray
-from otslra.tensor._multiply import Multiplier, multiplier
+from otslra.tensor._multiply import Multiplier
 from otslra.tensor._terms import Jet
 
 _CACHE = 2**17  # products of factors kept at once
@@ -44,7 +45,7 @@ class Evaluator:
         self._wave_factors: dict[int, FloatArray] = {}
         for k, constant in enumerate(constants):
             if real and len(rows := varying(real.factors[k], constant)):
-                self._factors[k] = multiplier(real.factors[k], rows)
+                self._factors[k] = Multiplier(real.factors[k], rows)
             if waves and len(varying(waves.factors[k], constant)):
                 # Real and imaginary parts side by side: a real matrix product then gives complex values.
                 columns = np.ascontiguousarray(waves.factors[k].T, dtype=complex)
@@ -59,20 +60,21 @@ class Evaluator:
         With few terms each is used and dropped before the next is asked for, so it never leaves the cache.
         With many, it is their products that must stay there, so the points are taken in slices.
         """
+        multiply = Multiplier.by_matrix if points < MANY_POINTS else Multiplier.by_kernels
         if points <= self._step:
-            return self._slice(values, points)
+            return self._slice(values, points, multiply)
         values, result = list(values), np.empty(points)
         for start in range(0, points, self._step):
             cut = slice(start, start + self._step)
-            result[cut] = self._slice((phi[:, cut] for phi in values), len(result[cut]))
+            result[cut] = self._slice((phi[:, cut] for phi in values), len(result[cut]), multiply)
         return result
 
-    def _slice(self, values: Iterable[FloatArray], points: int) -> FloatArray:
+    def _slice(self, values: Iterable[FloatArray], points: int, multiply: Callable[..., None]) -> FloatArray:
         products = np.ones((len(self._weights), points))
         waves = np.ones((points, len(self._wave_weights)), complex)
         for k, phi in zip(self.groups, values, strict=True):
             if k in self._factors:
-                self._factors[k](products, phi)
+                multiply(self._factors[k], products, phi)
             if k in self._wave_factors:
                 waves *= (phi.T @ self._wave_factors[k]).view(complex)
         result = self._weights @ products

@@ -1,6 +1,6 @@
 """The inner step of an evaluation: multiply the terms' running products by their factors in one group."""
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,27 +12,38 @@ _PASS = 6  # coefficients that one pass over the points applies
 _POINTS = 256  # whose basis values stay in the first-level cache
 
 Unsigned = NDArray[np.uint64]
-#: Takes the products, of shape (terms, points), and the basis values, of shape (functions, points).
-Multiplier = Callable[[FloatArray, FloatArray], None]
 
 
-def multiplier(factor: FloatArray, rows: IntArray) -> Multiplier:
-    """Multiplies by these rows of ``factor``, faster than a matrix product: it stores no values."""
-    size = factor.shape[1]
-    full = rows[2 * np.count_nonzero(factor[rows], axis=1) > size]
-    full = full[: len(full) - len(full) % 3] if len(full) > 8 else full[:0]
-    dense, dense_terms = np.zeros((len(full), size + -size % 4)), full.astype(np.uint64)
-    dense[:, :size] = factor[full]
-    sparse = _compressed(factor, np.setdiff1d(rows, full) if len(full) else rows)
+class Multiplier:
+    """Multiplies the products, of shape (terms, points), by some rows of a group's factor."""
 
-    def multiply(products: FloatArray, phi: FloatArray) -> None:
+    def __init__(self, factor: FloatArray, rows: IntArray) -> None:
+        self._factor, self._rows = factor, rows
+        few = 2 * len(rows) < len(factor)
+        self._where: IntArray | slice = rows if few else slice(None)
+        self._chosen = np.array(factor[self._where], order="C")
+
+    def by_matrix(self, products: FloatArray, phi: FloatArray) -> None:
+        """``phi`` has the basis values, of shape (functions, points)."""
+        products[self._where] *= self._chosen @ phi
+
+    def by_kernels(self, products: FloatArray, phi: FloatArray) -> None:
+        """The same, but faster on many points: it stores no values, and skips zeros."""
+        (dense_terms, dense), sparse = self._packed
         phi = np.ascontiguousarray(phi)
-        if len(full):
+        if len(dense):
             _multiply_dense(products, dense_terms, dense, phi, np.zeros((3, _POINTS)))
-        if len(full) < len(rows):
+        if len(dense) < len(self._rows):
             _multiply_sparse(products, *sparse, phi, np.zeros(_POINTS))
 
-    return multiply
+    @cached_property
+    def _packed(self) -> tuple[tuple[Unsigned, FloatArray], tuple[Unsigned, Unsigned, FloatArray]]:
+        factor, rows, size = self._factor, self._rows, self._factor.shape[1]
+        full = rows[2 * np.count_nonzero(factor[rows], axis=1) > size]
+        full = full[: len(full) - len(full) % 3] if len(full) > 8 else full[:0]
+        dense = np.zeros((len(full), size + -size % 4))
+        dense[:, :size] = factor[full]
+        return (full.astype(np.uint64), dense), _compressed(factor, np.setdiff1d(rows, full))
 
 
 def _compressed(factor: FloatArray, rows: IntArray) -> tuple[Unsigned, Unsigned, FloatArray]:

@@ -34,7 +34,7 @@ def call(tmp_path, monkeypatch):
         module.constants.OFFSET = offset
         monkeypatch.setitem(sys.modules, module.__name__, module)
         exec(source, vars(module))
-        return module.function(1.0), bool(module.function.stats.cache_hits)
+        return module.function(1.0), bool(module.function.compiled.stats.cache_hits)
 
     return run
 
@@ -71,6 +71,6 @@ def test_only_a_terminal_is_told_of_the_wait_and_only_once(terminal, monkeypatch
 
 
 def test_an_unknown_numba_is_used_through_its_public_options(call, monkeypatch, tmp_path):
-    monkeypatch.setattr("otslra._utils._jit._KNOWN", False)
+    monkeypatch.setattr("otslra._utils._jit._KNOWN", ((0, 0), (0, 1)))
     assert call() == (115.0, False)
     assert not (tmp_path / "otslra").exists()

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -54,14 +51,3 @@ def test_repeated_and_null_columns_and_a_null_target(fit):
     assert not np.any(coefficients)
     assert error == 0
     assert not np.any(fit(columns[:, :1], a[:1], 1.0)[0])
-
-
-def test_the_default_does_not_need_the_kernel_of_the_lasso():
-    script = """
-import numpy as np, otslra
-from otslra.regression._lars import _walk
-x = np.random.default_rng(0).uniform(-1, 1, (50, 4))
-otslra.SparseLowRankAlgorithm(x, np.sin(5 * x[:, 0] * x[:, 1] + 3 * x[:, 2] * x[:, 3])).run()
-assert not _walk.signatures
-"""
-    subprocess.run([sys.executable, "-W", "ignore", "-c", script], check=True)

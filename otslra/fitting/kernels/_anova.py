@@ -19,6 +19,8 @@ from otslra.fitting.kernels._kernel import Derivatives, Hyperprior, Kernel, Prod
 from otslra.fitting.kernels._warps import Warps
 
 _APART = 1e9  # the distance between two levels of a category
+_SMALL = 2**15  # pairs of runs times inputs, up to which numpy is as fast as the compiled loops
+_Embedded = tuple[FloatArray, FloatArray]
 
 
 class Anova(Kernel):
@@ -44,38 +46,49 @@ class Anova(Kernel):
         odds, slopes = np.exp(self.parameters[len(self.warps.owner) :]).reshape(2, -1)
         return odds / (1 + odds), slopes * self._ordered
 
-    def _embedded(self, a: Points) -> tuple[FloatArray, FloatArray]:
+    def _embedded(self, a: Points) -> _Embedded:
         """z and u, each of shape (inputs, points)."""
         z = np.where(self._ordered, self.warps(self.parameters[: len(self.warps.owner)], a.u), _APART * a.u)
         return np.ascontiguousarray(z.T), np.ascontiguousarray(a.u.T)
 
     def between(self, a: Points, b: Points) -> FloatArray:
-        matrix = np.ones((len(a), len(b)))
-        _multiply(*self._embedded(a), *self._embedded(b), *self._mixes(), a is b, matrix)
-        return matrix
+        left = self._embedded(a)
+        return _matrix(left, left if a is b else self._embedded(b), *self._mixes())
 
     def diagonal(self, a: Points) -> FloatArray:
         return np.prod(1 + self._mixes()[1] * a.u**2, axis=1)
 
     def linearised(self, a: Points) -> tuple[FloatArray, Derivatives]:
-        matrix, warps = self.between(a, a), self.warps
+        z, u = embedded = self._embedded(a)
+        (shares, slopes), warps = self._mixes(), self.warps
+        if z.size * len(a) <= _SMALL:
+            gaps, cauchy, factors = _factors(embedded, embedded, shares, slopes)
+            matrix = np.multiply.reduce(factors)
+        else:
+            matrix = _matrix(embedded, embedded, shares, slopes)
 
         def derivatives(weights: FloatArray, alpha: FloatArray) -> tuple[FloatArray, FloatArray]:
-            (z, u), (shares, slopes) = self._embedded(a), self._mixes()
-            tangents = (warps.columns(a.u) * np.exp(self.parameters[: len(warps.owner)])).T
-            tangents = tangents * self._ordered[warps.owner, None]
-            on_z, moved = np.empty(matrix.shape), np.empty(tangents.shape)
-            sums = np.empty((len(z), 6, len(a)))
-            for k, own in enumerate(sums):
-                _differentiate(z[k], u[k], shares[k], slopes[k], matrix, weights, alpha, on_z, own)
-                moved[warps.span(k)] = (tangents[warps.span(k)] * alpha) @ on_z.T
+            tangents = np.exp(self.parameters[: len(warps.owner)]) * self._ordered[warps.owner]
+            tangents = warps.columns(a.u).T * tangents[:, None]
+            pulls, moved, sums = tangents * alpha, np.empty(tangents.shape), np.empty((len(z), 6, len(a)))
+            if z.size * len(a) <= _SMALL:
+                on_z = _differentiate_all(
+                    u, shares, matrix / (factors + 1e-300), gaps, cauchy, weights, alpha, sums
+                )
+                for span, own in zip(warps.spans, on_z, strict=True):
+                    moved[span] = pulls[span].dot(own.T)
+            else:
+                on_z = np.empty(matrix.shape)
+                for k, span in enumerate(warps.spans):
+                    _differentiate(z[k], u[k], shares[k], slopes[k], matrix, weights, alpha, on_z, sums[k])
+                    moved[span] = pulls[span].dot(on_z.T)
             # Along z, the share and the slope: the sums with the weights, then those with alpha.
             sums = sums.transpose(1, 0, 2)
             chain = np.array([shares * (1 - shares), slopes])[:, :, None]
             total = 2 * np.einsum("ij,ij->i", sums[0, warps.owner], tangents)
             return (
-                np.append(total, (chain * sums[1:3]).sum(axis=2)),
-                np.vstack([tangents * sums[3, warps.owner] - moved, *(chain * sums[4:])]),
+                np.concatenate([total, *np.add.reduce(chain * sums[1:3], 2)]),
+                np.concatenate([tangents * sums[3, warps.owner] - moved, *(chain * sums[4:])]),
             )
 
         return matrix, derivatives
@@ -84,12 +97,60 @@ class Anova(Kernel):
         shares, slopes = self._mixes()
 
         def factor(k: int, a: FloatArray, b: FloatArray) -> FloatArray:
-            both = np.append(a, b)
-            z = self.warps.along(self.parameters, k, both) if self._ordered[k] else _APART * both
-            gaps = z[: len(a), None] - z[len(a) :]
+            gaps = (
+                self.warps.gaps(self.parameters, k, a, b) if self._ordered[k] else _APART * (a[:, None] - b)
+            )
             return 1 - shares[k] + shares[k] / (1 + gaps * gaps / 6) + slopes[k] * a[:, None] * b
 
         return [Product(1.0, factor)]
+
+
+def _matrix(a: _Embedded, b: _Embedded, shares: FloatArray, slopes: FloatArray) -> FloatArray:
+    matrix = np.ones((a[0].shape[1], b[0].shape[1]))
+    if a[0].size * len(matrix) > _SMALL:
+        _multiply(*a, *b, shares, slopes, a is b, matrix)
+        return matrix
+    step = max(_SMALL // max(a[0].size, 1), 1)
+    for part in (slice(start, start + step) for start in range(0, matrix.shape[1], step)):
+        matrix[:, part] = np.multiply.reduce(_factors(a, (b[0][:, part], b[1][:, part]), shares, slopes)[2])
+    return matrix
+
+
+def _factors(
+    a: _Embedded, b: _Embedded, shares: FloatArray, slopes: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For each input and pair of points: the gap, the Cauchy kernel, and the whole factor."""
+    gaps = a[0][:, :, None] - b[0][:, None]
+    cauchy = gaps * gaps
+    cauchy += 6.0
+    np.divide(6.0, cauchy, out=cauchy)
+    factors = (slopes[:, None] * a[1])[:, :, None] * b[1][:, None]
+    factors += (1 - shares)[:, None, None]
+    factors += shares[:, None, None] * cauchy
+    return gaps, cauchy, factors
+
+
+def _differentiate_all(
+    u: FloatArray,
+    shares: FloatArray,
+    others: FloatArray,
+    gaps: FloatArray,
+    cauchy: FloatArray,
+    weights: FloatArray,
+    alpha: FloatArray,
+    sums: FloatArray,
+) -> FloatArray:
+    """``_differentiate`` for all the inputs at once. ``others`` has the matrix over each one's factor."""
+    on_share = others * cauchy
+    on_z = on_share * cauchy
+    on_z *= gaps
+    on_z *= (shares / -3)[:, None, None]
+    on_share -= others
+    others *= u[:, None]
+    for k, each in enumerate((on_z, on_share, others)):
+        sums[:, k], sums[:, k + 3] = np.einsum("kij,ij->ki", each, weights), each @ alpha
+    sums[:, 2::3] *= u[:, None]
+    return on_z
 
 
 @in_place

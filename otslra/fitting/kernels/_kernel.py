@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from otslra._utils._types import FloatArray
 from otslra.fitting._points import Points
@@ -40,8 +40,12 @@ class Hyperprior(NamedTuple):
     @classmethod
     def joined(cls, *parts: Hyperprior) -> Hyperprior:
         means, precisions, lows, highs = zip(*parts, strict=True)
-        precision = block_diag(*(each for each in precisions if each.size))
-        return cls(np.concatenate(means), precision, np.concatenate(lows), np.concatenate(highs))
+        mean, start = np.concatenate(means), 0
+        precision = np.zeros((len(mean), len(mean)))
+        for each in precisions:
+            own = slice(start, start := start + len(each))
+            precision[own, own] = each
+        return cls(mean, precision, np.concatenate(lows), np.concatenate(highs))
 
 
 class Product(NamedTuple):
@@ -68,8 +72,8 @@ class Kernel(ABC):
     prior: Hyperprior
 
     def with_parameters(self: _Kernel, parameters: FloatArray) -> _Kernel:
-        other = copy.copy(self)
-        other.parameters = parameters
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), parameters=parameters)
         return other
 
     @abstractmethod
@@ -82,7 +86,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def linearised(self, a: Points) -> tuple[FloatArray, Derivatives]:
-        """``between(a, a)`` as a new array, and its derivatives in the parameters."""
+        """``between(a, a)``, which must not be written to, and its derivatives in the parameters."""
 
     @abstractmethod
     def parts(self) -> Sequence[Product | Features]:
@@ -101,45 +105,55 @@ class Sum(Kernel):
         for kernel, variance in zip(kernels, variances, strict=True):
             priors += [kernel.prior, *([variance] if variance else [])]
             starts.append(np.append(kernel.parameters, variance.mean if variance else []))
-        self._ends = np.cumsum([len(start) for start in starts])[:-1]
+        self._spans = list(pairwise(accumulate(map(len, starts), initial=0)))
         self.prior, self.parameters = Hyperprior.joined(*priors), np.concatenate(starts)
 
     @property
     def terms(self) -> list[tuple[float, Kernel]]:
         """Each kernel with its present parameters, after its variance."""
-        rows = zip(self._kernels, self._scaled, np.split(self.parameters, self._ends), strict=True)
+        rows, values = zip(self._kernels, self._scaled, self._spans, strict=True), self.parameters
         return [
-            (float(np.exp(own[-1])), kernel.with_parameters(own[:-1]))
-            if scaled
-            else (1.0, kernel.with_parameters(own))
-            for kernel, scaled, own in rows
+            (
+                math.exp(values[end - 1]) if scaled else 1.0,
+                kernel.with_parameters(values[start : end - scaled]),
+            )
+            for kernel, scaled, (start, end) in rows
         ]
 
     def between(self, a: Points, b: Points) -> FloatArray:
-        return sum(variance * kernel.between(a, b) for variance, kernel in self.terms)  # type: ignore
+        return _total([(variance, kernel.between(a, b)) for variance, kernel in self.terms])
 
     def diagonal(self, a: Points) -> FloatArray:
-        return np.sum([variance * kernel.diagonal(a) for variance, kernel in self.terms], axis=0)
+        return _total([(variance, kernel.diagonal(a)) for variance, kernel in self.terms])
 
     def linearised(self, a: Points) -> tuple[FloatArray, Derivatives]:
         terms = [(variance, *kernel.linearised(a)) for variance, kernel in self.terms]
 
         def derivatives(weights: FloatArray, alpha: FloatArray) -> tuple[FloatArray, FloatArray]:
-            sums: list[Any] = []
-            rows = []
-            for (variance, matrix, own), scaled in zip(terms, self._scaled, strict=True):
-                total, moved = own(weights, alpha)
-                sums += [variance * total, *[[variance * np.vdot(weights, matrix)]] * scaled]
-                rows += [variance * moved, *([variance * (matrix @ alpha)] if scaled else [])]
-            return np.concatenate(sums), np.vstack(rows)
+            sums, rows = np.empty(len(self.parameters)), np.empty((len(self.parameters), len(alpha)))
+            for (variance, matrix, own), scaled, (start, end) in zip(
+                terms, self._scaled, self._spans, strict=True
+            ):
+                if start < end - scaled:
+                    sums[start : end - scaled], rows[start : end - scaled] = own(weights, alpha)
+                if scaled:
+                    sums[end - 1], rows[end - 1] = np.vdot(weights, matrix), matrix.dot(alpha)
+                    sums[start:end] *= variance
+                    rows[start:end] *= variance
+            return sums, rows
 
-        total = terms[0][0] * terms[0][1]
-        for variance, matrix, _ in terms[1:]:
-            total += variance * matrix
-        return total, derivatives
+        return _total([term[:2] for term in terms]), derivatives
 
     def parts(self) -> list[Product | Features]:
         return [scaled(part, variance) for variance, kernel in self.terms for part in kernel.parts()]
+
+
+def _total(terms: Sequence[tuple[float, FloatArray]]) -> FloatArray:
+    """A weighted sum, as a new array."""
+    total = terms[-1][0] * terms[-1][1]
+    for weight, each in terms[:-1]:
+        total += each if weight == 1 else weight * each
+    return total
 
 
 def scaled(part: Product | Features, variance: float) -> Product | Features:
@@ -165,12 +179,13 @@ class Trend(Fixed):
     def __init__(self, levels: Sequence[int]) -> None:
         self._inputs = np.flatnonzero(np.equal(levels, 0))
         self._share = 1 / max(len(self._inputs), 1)
+        self._shares = self._share * np.equal(levels, 0)
 
     def between(self, a: Points, b: Points) -> FloatArray:
-        return self._share * a.u[:, self._inputs] @ b.u[:, self._inputs].T
+        return (a.u * self._shares).dot(b.u.T)
 
     def diagonal(self, a: Points) -> FloatArray:
-        return self._share * np.sum(a.u[:, self._inputs] ** 2, axis=1)
+        return (a.u * a.u).dot(self._shares)
 
     def parts(self) -> list[Features]:
         weights = np.full(len(self._inputs), np.sqrt(self._share))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
@@ -39,10 +40,9 @@ class Process:
 
     def __init__(self, kernel: Kernel, data: Data, nuggets: float | FloatArray = 1e-3) -> None:
         self.kernel, self.data, self.y = kernel, data, data.observed(data.y)
-        self._kinds = np.array(
-            [np.ones(len(self.y))] if data.shifted is None else [~data.shifted, data.shifted]
-        )
-        self.nuggets = np.resize(nuggets, len(self._kinds)).astype(float)
+        self.nuggets = np.empty(1 if data.shifted is None else 2)
+        self.nuggets[:] = np.ravel(nuggets)[: len(self.nuggets)]
+        self._parameters = np.concatenate([kernel.parameters, np.log(self.nuggets)])
         matrix, self._derivatives = kernel.linearised(data.points)
         self.runs = self.conditioned(matrix, data)
         self._alpha = self.runs.solve(self.y)
@@ -54,7 +54,9 @@ class Process:
         self.variance = max(float(self._alpha @ self.y + self._scatter) / self._count, 1e-300)
         twice = self._count + len(self.y) * np.log(self.variance) + self.runs.log_determinant
         #: The logarithm of the marginal likelihood, less its constant.
-        self.evidence = -0.5 * (twice + self._replicates * (np.log(self.variance * self.nugget / known) - 1))
+        self.evidence = -0.5 * twice
+        if self._replicates:
+            self.evidence -= 0.5 * self._replicates * (np.log(self.variance * self.nugget / known) - 1)
 
     def conditioned(self, matrix: FloatArray, data: Data) -> Gaussian:
         """What the rows of ``data`` observe, given the kernel's matrix at their points."""
@@ -97,19 +99,14 @@ class Process:
     def _prior(self) -> Hyperprior:
         return Hyperprior.joined(self.kernel.prior, *[_NUGGET] * len(self.nuggets))
 
-    @property
-    def _parameters(self) -> FloatArray:
-        return np.append(self.kernel.parameters, np.log(self.nuggets))
-
     def _cost(self, prior: Hyperprior) -> float:
         gaps = self._parameters - prior.mean
-        return float(0.5 * gaps @ prior.precision @ gaps - self.evidence)
+        return float(0.5 * gaps.dot(prior.precision).dot(gaps) - self.evidence)
 
     @property
     def slopes(self) -> FloatArray:
         """The derivative of minus twice the evidence in each entry of the kernel's matrix."""
-        slopes = np.multiply.outer(self._alpha / -self.variance, self._alpha)
-        slopes += self.runs.inverse
+        slopes = blas.dger(-1 / self.variance, self._alpha, self._alpha, a=self.runs.inverse.T).T
         if self.data.shifted is None:
             return slopes
         return np.ascontiguousarray(self.data.at_points(self.data.at_points(slopes).T))
@@ -120,17 +117,20 @@ class Process:
 
         That matrix [Gilmour1995] stands for the Hessian, at the cost of one solve for each parameter.
         """
-        alpha, noises = self._alpha, self.nuggets[:, None] * self._kinds / self.data.weights
+        alpha, shifted = self._alpha, self.data.shifted
+        noises = self.nuggets[:, None] / self.data.weights
+        if shifted is not None:
+            noises *= [~shifted, shifted]
         sums, rows = self._derivatives(self.slopes, self.alpha)
         first = len(sums)  # the nugget of the values
-        sums = np.append(sums, noises @ (self.runs.inverse.diagonal() - alpha**2 / self.variance))
-        rows = np.vstack([self.data.observed(rows), noises * alpha])
-        whitened, along = self.runs.whiten(rows.T), rows @ alpha
-        information = whitened.T @ whitened
+        sums = np.concatenate([sums, noises.dot(self.runs.inverse.diagonal() - alpha**2 / self.variance)])
+        rows = np.concatenate([self.data.observed(rows), noises * alpha])
+        whitened, along = self.runs.whiten(rows.T), rows.dot(alpha)
+        information = whitened.T.dot(whitened)
         sums[first] += self._replicates - self._scatter / self.variance
         along[first] += self._scatter
         information[first, first] += self._scatter
-        information -= np.outer(along, along / (self._count * self.variance))
+        information -= along[:, None] * (along / (self._count * self.variance))
         return sums / 2, information / (2 * self.variance)
 
     def tuned(self, steps: int = _STEPS) -> Process:
@@ -144,15 +144,15 @@ class Process:
             gradient = gradient + prior.precision @ (here - prior.mean)
             if not np.isfinite(gradient).all():
                 break
-            free = ~((here <= prior.low) & (gradient > 0) | (here >= prior.high) & (gradient < 0))
-            hessian, step = (information + prior.precision)[np.ix_(free, free)], np.zeros(len(here))
+            free = (np.where(gradient > 0, prior.low - here, here - prior.high) < 0).nonzero()[0]
+            hessian, step = (information + prior.precision).take(free, 0).take(free, 1), np.zeros(len(here))
             for _ in range(_SHORTENINGS):
                 ridge = np.abs(gradient[free]) / _LONGEST_STEP * (1 + damping) + damping
                 step[free] = -np.linalg.solve(hessian + np.diag(ridge), gradient[free])
                 step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
                 if (expected := -0.5 * gradient @ step) < least:
                     return process
-                trial = process._moved(np.clip(here + step, prior.low, prior.high))
+                trial = process._moved(np.minimum(np.maximum(here + step, prior.low), prior.high))
                 gain = cost - trial._cost(prior) if trial else -np.inf
                 damping = damping / 3 if gain > 0.5 * expected else 3 * damping + 1 if gain <= 0 else damping
                 if trial and gain > 0:
@@ -163,7 +163,7 @@ class Process:
         return process
 
     def _moved(self, parameters: FloatArray) -> Process | None:
-        own, nuggets = np.split(parameters, [len(self.kernel.parameters)])
+        own, nuggets = parameters[: -len(self.nuggets)], parameters[-len(self.nuggets) :]
         try:
             return Process(self.kernel.with_parameters(own), self.data, np.exp(nuggets))
         except FloatingPointError:

@@ -9,6 +9,7 @@ is such a mixture, and each of its parts is a product over the inputs. ``decay``
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from itertools import pairwise
 
@@ -27,35 +28,38 @@ class Radial(Kernel):
     """The parameters are those of the warps, then the decay."""
 
     def __init__(self, warps: Warps, start: FloatArray | None = None) -> None:
-        self.warps = warps
+        self.warps, self._categories = warps, np.flatnonzero(warps.levels).tolist()
         slopes = warps.prior(np.log(_tuning.RADIAL_SLOPE / np.sqrt(len(warps.steps))))
         self.prior = Hyperprior.joined(slopes, decay_prior())
         self.parameters = self.prior.mean if start is None else start
 
-    def _embedded(self, a: Points) -> tuple[FloatArray, FloatArray]:
-        """The warped inputs, and each parameter's tangent. A category's levels are equally far apart."""
-        warps, slopes = self.warps, np.exp(self.parameters[:-1])
-        z, tangents = warps(self.parameters[:-1], a.u), warps.columns(a.u) * slopes
-        categories = np.flatnonzero(warps.levels).tolist()
-        z[:, categories] = tangents[:, warps.starts[categories]] = 0.0
-        corners = [
-            slopes[warps.starts[k]] * (a.u[:, k, None] == np.arange(warps.levels[k])) for k in categories
-        ]
-        return np.hstack([z, *corners]), np.hstack([tangents, *corners])
+    def _embedded(self, a: Points) -> FloatArray:
+        """The warped inputs, then a column for each level of a category: those are equally far apart."""
+        z = self.warps(self.parameters[:-1], a.u)
+        if not self._categories:
+            return z
+        levels, slopes = self.warps.levels, np.exp(self.parameters[self.warps.starts])
+        z[:, self._categories] = 0.0
+        return np.hstack(
+            [z, *(slopes[k] * (a.u[:, k, None] == np.arange(levels[k])) for k in self._categories)]
+        )
 
     def between(self, a: Points, b: Points) -> FloatArray:
-        return Mixture(
-            self._embedded(a)[0], self._embedded(b)[0], self.parameters[-1], _tuning.RADIAL_PARTS
-        ).matrix
+        return Mixture(self._embedded(a), self._embedded(b), self.parameters[-1], _tuning.RADIAL_PARTS).matrix
 
     def diagonal(self, a: Points) -> FloatArray:
         return np.ones(len(a))
 
     def linearised(self, a: Points) -> tuple[FloatArray, Derivatives]:
-        (z, tangents), warps = self._embedded(a), self.warps
+        z, warps = self._embedded(a), self.warps
         mixture, inputs = Mixture(z, z, self.parameters[-1], _tuning.RADIAL_PARTS), len(warps.steps)
 
         def derivatives(weights: FloatArray, alpha: FloatArray) -> tuple[FloatArray, FloatArray]:
+            tangents = warps.columns(a.u) * np.exp(self.parameters[:-1])
+            if not self._categories:
+                return mixture.derivatives(weights, alpha, z, warps.owner, tangents)
+            tangents[:, warps.starts[self._categories]] = 0.0
+            tangents = np.hstack([tangents, z[:, inputs:]])
             axes = np.append(warps.owner, np.arange(inputs, z.shape[1]))
             sums, rows = mixture.derivatives(weights, alpha, z, axes, tangents)
             own = np.r_[: len(warps.owner), -1]
@@ -68,7 +72,7 @@ class Radial(Kernel):
 
     def slopes(self, a: Points, alpha: FloatArray) -> FloatArray:
         """The gradient of ``between(., a) @ alpha`` at the points a, along ordered inputs."""
-        z, count = self._embedded(a)[0], a.u.shape[1]
+        z, count = self._embedded(a), a.u.shape[1]
         blur = Mixture(z, z, self.parameters[-1], _tuning.RADIAL_PARTS).slopes()
         on_z = blur @ (alpha[:, None] * z[:, :count]) - (blur @ alpha)[:, None] * z[:, :count]
         above, below = (self.warps(self.parameters[:-1], a.u + step) for step in (1e-3, -1e-3))
@@ -79,8 +83,7 @@ class Radial(Kernel):
             if self.warps.levels[k]:
                 squares = 2 * np.exp(2 * self.parameters[self.warps.starts[k]]) * (a[:, None] != b)
             else:
-                z = self.warps.along(self.parameters, k, np.append(a, b))
-                squares = (z[: len(a), None] - z[len(a) :]) ** 2
+                squares = self.warps.gaps(self.parameters, k, a, b) ** 2
             return np.exp(np.maximum(-0.5 * sharpness * squares, _FAINTEST))
 
         return [
@@ -95,9 +98,8 @@ def decay_prior() -> Hyperprior:
 
 def spectrum(decay: float, count: int) -> tuple[FloatArray, FloatArray]:
     """Each part's share of the variance, and the factor on its squared distances."""
-    order = np.arange(count)
-    shares = np.exp(-decay * order)
-    return shares / shares.sum(), np.exp2(_tuning.OCTAVES * order)
+    shares = [math.exp(-decay * p) for p in range(count)]
+    return np.array(shares) / sum(shares), np.array([2.0 ** (_tuning.OCTAVES * p) for p in range(count)])
 
 
 class Mixture:
@@ -105,36 +107,47 @@ class Mixture:
 
     def __init__(self, a: FloatArray, b: FloatArray, decay: float, count: int) -> None:
         self._shares, self._sharpness = spectrum(decay, count)
-        left, right = -0.5 * np.einsum("ij,ij->i", a, a), -0.5 * np.einsum("ij,ij->i", b, b)
-        exponent = (
-            np.column_stack([a, left, np.ones(len(a))]) @ np.column_stack([b, np.ones(len(b)), right]).T
-        )
-        parts = np.empty((len(self._shares), len(a), len(b)))
-        np.exp(np.clip(exponent, _FAINTEST, 0.0, out=exponent), out=parts[0])
-        floor = np.exp(_FAINTEST / 2**_tuning.OCTAVES)
+        left = _extended(a)
+        right = (left if a is b else _extended(b)).T.copy()
+        right[-2], right[-1] = right[-1], 1.0
+        parts = np.empty((count, len(a), len(b)))
+        first = left.dot(right, parts[0])
+        np.exp(first.clip(_FAINTEST, 0.0, first), first)
+        floor = math.exp(_FAINTEST / 2**_tuning.OCTAVES)
         for before, part in pairwise(parts):
-            np.maximum(before, floor, out=part)
-            for _ in range(_tuning.OCTAVES):
-                np.square(part, out=part)
-        self._parts = parts.reshape(len(parts), -1)
-        self.matrix = (self._shares @ self._parts).reshape(exponent.shape)
+            np.square(
+                before if before.min(initial=1.0) > floor else np.maximum(before, floor, out=part), part
+            )
+            for _ in range(1, _tuning.OCTAVES):
+                np.square(part, part)
+        self._parts = parts.reshape(count, -1)
+        self.matrix = self._shares.dot(self._parts).reshape(first.shape)
 
     def slopes(self) -> FloatArray:
         """Minus twice the derivative of the matrix in the squared distance."""
-        return ((self._shares * self._sharpness) @ self._parts).reshape(self.matrix.shape)
+        return (self._shares * self._sharpness).dot(self._parts).reshape(self.matrix.shape)
 
     def derivatives(
         self, weights: FloatArray, alpha: FloatArray, z: FloatArray, axes: IntArray, tangents: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """As ``Derivatives``, for moves of ``z[:, axes]`` along ``tangents``, and then for the decay."""
-        order = np.arange(len(self._shares))
-        mixes = np.array([self._shares * self._sharpness, self._shares * (self._shares @ order - order)])
-        slopes, on_decay = (mixes @ self._parts).reshape(2, len(z), len(z))
-        own, count = z[:, axes], len(axes)
-        blurred = slopes @ (alpha[:, None] * np.column_stack([tangents, tangents * own, z, np.ones(len(z))]))
-        pulled = z * blurred[:, -1:] - blurred[:, 2 * count : -1]
-        rows = own * blurred[:, :count] - blurred[:, count : 2 * count] - tangents * pulled[:, axes]
+        order, count, slopes = np.arange(len(self._shares)), len(axes), self.slopes()
+        on_decay = self._shares * (self._shares.dot(order) - order)
+        z, tangents = np.concatenate([z.T, np.ones((1, len(z)))]), tangents.T
+        own, sums, rows = z[axes], np.empty(count + 1), np.empty((count + 1, len(alpha)))
+        blurred = (np.concatenate([tangents, tangents * own, z]) * alpha).dot(slopes)
+        pulled = own * blurred[-1] - blurred[2 * count :][axes]
+        rows[:-1] = own * blurred[:count] - blurred[count : 2 * count] - tangents * pulled
+        rows[-1] = on_decay.dot(self._parts.reshape(-1, len(alpha)).dot(alpha).reshape(len(order), -1))
         slopes *= weights
-        on_z = 2 * (slopes @ z - slopes.sum(axis=1)[:, None] * z)
-        sums = np.append(np.einsum("ij,ij->j", on_z[:, axes], tangents), np.vdot(weights, on_decay))
-        return sums, np.vstack([rows.T, on_decay @ alpha])
+        blurred = z.dot(slopes)
+        sums[:-1] = 2 * np.einsum("ij,ij->i", blurred[axes] - blurred[-1] * own, tangents)
+        sums[-1] = on_decay.dot(self._parts.dot(weights.ravel()))
+        return sums, rows
+
+
+def _extended(z: FloatArray) -> FloatArray:
+    """With two more columns: 1, and minus half of each row's squared norm."""
+    result = np.ones((len(z), z.shape[1] + 2))
+    result[:, :-2], result[:, -1] = z, -0.5 * np.einsum("ij,ij->i", z, z)
+    return result

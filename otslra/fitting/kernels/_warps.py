@@ -10,6 +10,7 @@ response may be faster at one end. With a dozen, it may be fast in one place onl
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr
@@ -36,7 +37,11 @@ class Warps:
         self._later = np.flatnonzero(np.diff(self.owner, prepend=-1) == 0)
         self._places = np.concatenate(steps)
         self._widths = np.concatenate([_widths(each) for each in steps])
-        self._last: tuple[FloatArray, FloatArray] | None = None
+        self._own_widths = np.split(self._widths, np.cumsum(counts - 1)[:-1])
+        #: The parameters of each input.
+        self.spans = [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
+        self._sums = np.equal.outer(self.owner, np.arange(len(steps))) * 1.0
+        self._known: list[tuple[FloatArray, FloatArray]] = []
 
     @classmethod
     def gentle(cls, levels: Sequence[int]) -> Warps:
@@ -48,25 +53,35 @@ class Warps:
     def linear(cls, levels: Sequence[int]) -> Warps:
         return cls([np.empty(0) for _ in levels], levels)
 
-    def span(self, k: int) -> slice:
-        return slice(self.starts[k], self.starts[k] + len(self.steps[k]) + 1)
-
     def columns(self, u: FloatArray) -> FloatArray:
-        """The I_kj at the rows of ``u``: one column per parameter. Tuning asks for the same ones again."""
-        if self._last is None or self._last[0] is not u:
-            columns = u[:, self.owner]
-            columns[:, self._later] = _ramps(columns[:, self._later], self._places, self._widths)
-            columns[:, self._later - 1] -= columns[:, self._later]
-            self._last = u, columns
-        return self._last[1]
+        """The I_kj at the rows of ``u``: one column per parameter. A fit asks for the same few again."""
+        if not len(self._later):
+            return u
+        for known, columns in self._known:
+            if known is u:
+                return columns
+        columns = u[:, self.owner]
+        columns[:, self._later] = _ramps(columns[:, self._later], self._places, self._widths)
+        columns[:, self._later - 1] -= columns[:, self._later]
+        self._known = [*self._known[-3:], (u, columns)]
+        return columns
 
     def __call__(self, parameters: FloatArray, u: FloatArray) -> FloatArray:
-        return np.add.reduceat(self.columns(u) * np.exp(parameters), self.starts, axis=1)
+        if not len(self._later):
+            return u * np.exp(parameters)
+        return self.columns(u).dot(np.exp(parameters)[:, None] * self._sums)
 
     def along(self, parameters: FloatArray, k: int, u: FloatArray) -> FloatArray:
         """The map of one input."""
-        slopes, steps = np.exp(parameters[self.span(k)]), self.steps[k]
-        return slopes[0] * u + _ramps(u[:, None], steps, _widths(steps)) @ np.diff(slopes)
+        slopes, steps = np.exp(parameters[self.spans[k]]), self.steps[k]
+        if not len(steps):
+            return slopes[0] * u
+        return slopes[0] * u + _ramps(u[:, None], steps, self._own_widths[k]).dot(slopes[1:] - slopes[:-1])
+
+    def gaps(self, parameters: FloatArray, k: int, a: FloatArray, b: FloatArray) -> FloatArray:
+        """The differences of the map of one input between two sets of coordinates."""
+        z = self.along(parameters, k, a if a is b else np.concatenate([a, b]))
+        return z[: len(a), None] - z[len(z) - len(b) :]
 
     def prior(self, centre: float) -> Hyperprior:
         """Each input's log slopes vary about their mean, and those means about one near ``centre``."""
@@ -81,7 +96,7 @@ class Warps:
                     * (np.outer(tilt, tilt) + _GENTLE_BEND * (gaps == 0))
                     * bool(len(steps))
                 )
-            covariance[self.span(k), self.span(k)] += _tuning.INPUT_SPREAD + own
+            covariance[self.spans[k], self.spans[k]] += _tuning.INPUT_SPREAD + own
         return Hyperprior.of(np.full(len(self.owner), centre), covariance, _LOWEST, _HIGHEST)
 
     def refined(self, parameters: FloatArray, u: FloatArray, count: int) -> tuple[Warps, FloatArray]:

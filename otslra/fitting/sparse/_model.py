@@ -9,17 +9,16 @@ the term ignores costs no parameter.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from otslra._utils._jit import in_place, inner
 from otslra._utils._types import BoolArray, FloatArray, IntArray
 from otslra.fitting._data import Data
 from otslra.tensor._canonical import CanonicalTensor, Kind
 
-_NO_JACOBIAN = np.empty((0, 0))
+_TINY = 1e-100  # stands for a factor of 0, so that a product can be divided by it
 _ROUNDING, _VISIBLE = 1e-13, 1e-10
 
 
@@ -81,15 +80,43 @@ class SparseModel:
         return SparseModel(self.theta[kept], self.prior[kept], self.fixed[kept], self.noise)
 
     def copy(self) -> SparseModel:
-        return replace(self, theta=self.theta.copy(), prior=self.prior.copy(), fixed=self.fixed.copy())
+        arrays = self.theta.copy(), self.prior.copy(), self.fixed.copy()
+        return SparseModel(*arrays, self.noise, self.evidence, self.freedom, self.exact)
 
     def __call__(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
-        return _evaluate(phi, offsets, self.theta, self.prior, _NO_JACOBIAN)
+        return self._values(phi, offsets)[0]
+
+    def _values(self, phi: FloatArray, offsets: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The model's, its products', and their factors': (groups and then the amplitude, rank, points)."""
+        theta = self.theta
+        values, factors = theta[0, :-1].dot(phi), np.empty((len(offsets), len(theta) - 1, phi.shape[1]))
+        values += theta[0, -1]
+        if len(theta) == 1:
+            return values, factors[0], factors
+        ends, count = offsets.tolist(), len(offsets) - 1
+        if ends == list(range(0, len(phi) + 1, ends[1])):  # the same in one call
+            blocks = theta[1:, :-1].reshape(-1, count, ends[1]).transpose(1, 0, 2)
+            np.matmul(blocks, phi.reshape(count, ends[1], phi.shape[1]), factors[:-1])
+        else:
+            for factor, (a, b) in zip(factors, pairwise(ends), strict=False):
+                theta[1:, a:b].dot(phi[a:b], factor)
+        factors[-1] = theta[1:, -1:]
+        factors += _TINY
+        products = np.multiply.reduce(factors)
+        values += np.add.reduce(products)
+        return values, products, factors
 
     def linearise(self, phi: FloatArray, offsets: IntArray) -> tuple[FloatArray, FloatArray]:
         """The values, and their derivatives in each free coefficient times its prior deviation."""
-        jacobian = np.empty((np.count_nonzero(self.prior), phi.shape[1]))
-        return _evaluate(phi, offsets, self.theta, self.prior, jacobian), jacobian
+        (values, products, factors), (rows, columns) = self._values(phi, offsets), self.prior.nonzero()
+        design = phi.take(columns, 0, mode="wrap")  # an amplitude takes the first function, which is 1
+        if len(products):
+            first = rows.searchsorted(1)
+            groups = offsets[1:].searchsorted(columns[first:], "right")
+            others = np.divide(products, factors, out=factors).reshape(-1, phi.shape[1])
+            design[first:] *= others.take(groups * len(products) + (rows[first:] - 1), 0)
+        design *= np.sqrt(self.prior[rows, columns])[:, None]
+        return values, design
 
     def tensor(self, data: Data) -> CanonicalTensor:
         """The products from the largest down, the constant, then one term per group with a main effect."""
@@ -124,14 +151,15 @@ class SparseModel:
         )
         return data.tensor(weights, factors, np.full(len(rows), Kind.REMAINDER))
 
-    def factor_values(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
-        """Each factor's values: (rows, groups, points)."""
-        return np.stack([self.theta[:, a:b] @ phi[a:b] for a, b in pairwise(offsets)], axis=1)
+    def products(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
+        """Each product's values: (rank, points)."""
+        return self._values(phi, offsets)[1]
 
     def sensitivities(self, phi: FloatArray, offsets: IntArray) -> FloatArray:
         """The derivative of the model in each factor's value: (rows, groups, points)."""
-        result = self.theta[:, -1, None, None] * leave_one_out_products(self.factor_values(phi, offsets))
-        result[0] = 1.0
+        _, products, factors = self._values(phi, offsets)
+        result = np.ones((len(self.theta), len(offsets) - 1, phi.shape[1]))
+        np.divide(products[:, None], factors[:-1].transpose(1, 0, 2), out=result[1:])
         return result
 
 
@@ -141,70 +169,3 @@ def leave_one_out_products(values: FloatArray) -> FloatArray:
     result[:, 1:] = np.cumprod(values[:, :-1], axis=1)
     result[:, :-1] *= np.cumprod(values[:, :0:-1], axis=1)[:, ::-1]
     return result
-
-
-def _evaluate(
-    phi: FloatArray, offsets: IntArray, theta: FloatArray, prior: FloatArray, jacobian: FloatArray
-) -> FloatArray:
-    result, work = np.zeros(phi.shape[1]), np.empty((2 * len(offsets) + 1, phi.shape[1]))
-    _accumulate(phi, offsets, theta, prior, jacobian, result, work)
-    return result
-
-
-@in_place
-def _accumulate(
-    phi: FloatArray,
-    offsets: IntArray,
-    theta: FloatArray,
-    prior: FloatArray,
-    jacobian: FloatArray,
-    result: FloatArray,
-    work: FloatArray,
-) -> None:
-    """Add the rows' values to ``result``, and fill ``jacobian`` from its end unless it is empty.
-
-    The additive part is taken as a product of one wide factor. Row 2c of ``work`` holds the product of the
-    factors before the c-th that varies, row 2c + 1 that factor, and the last row the product of later ones.
-    """
-    size, last, row, end = len(result), theta.shape[1] - 1, len(jacobian), len(work) - 1
-    for r in range(len(theta) - 1, -1, -1):
-        groups, c = len(offsets) - 1 if r else 1, 0
-        amplitude, constant = (theta[r, last], 0.0) if r else (1.0, theta[r, last])
-        for i in range(size):
-            work[0, i], work[1, i], work[end, i] = 1.0, 0.0, amplitude
-        for k in range(groups):
-            start, stop = offsets[k], offsets[k + 1] if r else last
-            if _varies(theta, prior, r, start, stop):
-                for j in range(start, stop):
-                    value = theta[r, j]
-                    for i in range(size if value != 0.0 else 0):
-                        work[c + 1, i] += value * phi[j, i]
-                for i in range(size):
-                    work[c + 2, i], work[c + 3, i] = work[c, i] * work[c + 1, i], 0.0
-                c += 2
-        for i in range(size):
-            result[i] += amplitude * work[c, i] + constant
-        if row and prior[r, last] > 0.0:
-            row, deviation = row - 1, np.sqrt(prior[r, last])
-            for i in range(size):
-                jacobian[row, i] = deviation * work[c if r else 0, i]
-        for k in range(groups - 1 if row else -1, -1, -1):
-            start, stop = offsets[k], offsets[k + 1] if r else last
-            if _varies(theta, prior, r, start, stop):
-                c -= 2
-                for j in range(stop - 1, start - 1, -1):
-                    if prior[r, j] > 0.0:
-                        row, deviation = row - 1, np.sqrt(prior[r, j])
-                        for i in range(size):
-                            jacobian[row, i] = deviation * work[c, i] * work[end, i] * phi[j, i]
-                for i in range(size):
-                    work[end, i] *= work[c + 1, i]
-
-
-@inner
-def _varies(theta: FloatArray, prior: FloatArray, r: int, start: int, stop: int) -> bool:
-    """Whether a factor is anything but the fixed constant 1."""
-    varies = False
-    for j in range(start, stop):
-        varies |= prior[r, j] > 0.0 or theta[r, j] != (1.0 if j == start else 0.0)
-    return varies

@@ -98,7 +98,7 @@ def _shortened(models: list[SparseModel], data: Data) -> list[SparseModel]:
     """Drop the terms that an exact fit can do without: they only served the search."""
     model = models[-1]
     while model.rank > 1:
-        products = model.factor_values(data.phi, data.offsets)[1:].prod(axis=1) * model.theta[1:, -1:]
+        products = model.products(data.phi, data.offsets)
         for row in np.argsort(products.var(axis=1))[:2]:
             trial = model.without(row + 1)
             trial.theta[0, -1] += products[row].mean()

@@ -1,101 +1,98 @@
 """Prior variances tuned by the evidence. They take the place of a choice of degree and of an l1 penalty."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from otslra._utils._jit import in_place
-from otslra._utils._types import BoolArray, FloatArray, IntArray
-from otslra.fitting._data import DEEPEST_LEVEL
+from otslra._utils._types import FloatArray, IntArray
+from otslra.fitting import _tuning
+from otslra.fitting._data import DEEPEST_LEVEL, Data
+from otslra.fitting.sparse._model import SparseModel
 
 _DECAYS = np.geomspace(1e-4, 0.95, 24)
 _EXPONENTS = np.maximum(np.arange(DEEPEST_LEVEL + 1), 1) - 1.0
-_SHAPES = _DECAYS[:, None] ** _EXPONENTS
-_LOG_DECAYS = np.log(_DECAYS)
+_SHAPES = _DECAYS ** _EXPONENTS[:, None]  # one row per level
+_DEPTH_COST = _EXPONENTS[:, None] * np.log(_DECAYS)
 _DECAY_COST = 0.25 * np.log(_DECAYS / 0.1) ** 2
 _LARGEST_RISE = 30.0
 # Thresholds on the share of its prior variance that the data remove from a coefficient.
 _DEAD_FACTOR, _DEAD, _HOLDS_NEXT, _OPENS_NEXT, _SURE = 4e-3, 1e-3, 0.1, 0.3, 1 - 1e-6
 
 
-def retune(
-    theta: FloatArray,
-    prior: FloatArray,
-    fixed: BoolArray,
-    determined: FloatArray,
-    offsets: IntArray,
-    levels: IntArray,
-    fall: float,
-    tie: float,
-) -> None:
-    """MacKay's update of the variances, in place; then prune, and open the levels next to those in use.
+class _Retuner:
+    """Updates the prior of a model with so many rows in place, after each step of a refit.
 
-    ``determined`` is, for each coefficient, the share of its prior variance that the data remove.
-    No variance is divided by more than ``fall``. Each is tied to its factor's scale times its group's
-    decay with the level, as firmly as by ``tie`` more observations.
+    Sums over a factor's levels are held in tables of shape (rows, groups, levels). A row's amplitude is a
+    group of its own there, and two empty levels end each factor.
     """
-    room = np.empty((len(theta), len(_DECAYS) + 1)), np.empty(len(_DECAYS)), np.empty(len(_EXPONENTS) + 2)
-    _retune(theta, prior, fixed, determined, offsets, levels, fall, tie, *room)
+
+    def __init__(self, data: Data, rows: int) -> None:
+        count, depth = len(data.spaces) + 1, int(data.levels.max()) + 1
+        self._groups, levels = np.append(data.groups, count - 1), np.append(data.levels, 0)
+        self._table = rows, count, depth + 2
+        self._factors = (count * np.arange(rows)[:, None] + self._groups).ravel()
+        self._cells = (self._factors.reshape(rows, -1) * (depth + 2) + levels).ravel()
+        self._inverse_shapes, self._depth_cost = np.zeros((2, depth + 2, len(_DECAYS)))
+        self._inverse_shapes[:depth], self._depth_cost[:depth] = 1 / _SHAPES[:depth], _DEPTH_COST[:depth]
+        self._ones, self._starts = np.ones(depth + 2), len(_DECAYS) * np.array([self._groups, levels])
+        self._floors = np.append(1.0, np.full(rows - 1, 1e-30))
+
+    def __call__(self, model: SparseModel, free: IntArray, shares: FloatArray, fall: float) -> None:
+        """MacKay's update of the variances; then prune, and open the levels next to those in use.
+
+        ``free`` holds the flat positions of the coefficients that have a variance, and ``shares`` how much of
+        it the data remove. No variance is divided by more than ``fall``. Each is tied to its factor's scale
+        times its group's decay with the level, as firmly as by ``TIE`` more observations.
+        """
+        cells, tie = self._cells[free], _tuning.TIE
+        theta, prior, fixed = model.theta.reshape(-1), model.prior.reshape(-1), model.fixed.reshape(-1)
+        squares, old, amplitudes = theta[free] ** 2, prior[free], model.theta[:, -1].copy()
+        counts, tied = self._decaying(cells, squares, shares)
+        before = self._before(cells, shares)
+        np.copyto(prior, tied, where=(before > _OPENS_NEXT) > fixed)
+        new = (squares + tie * tied[free]) / (shares + tie)
+        new = np.minimum(np.maximum(new, old / fall), old * _LARGEST_RISE)
+        idle = (shares < _DEAD) & (before[free] < _HOLDS_NEXT)
+        idle |= counts.ravel()[self._factors[free]] < _DEAD_FACTOR
+        idle &= new < 1.001 * old
+        if shares[shares.argmax()] > _SURE:
+            known = (shares > _SURE) & (squares < 3 * old * (1 - shares))  # precisely, to be 0
+            fixed[free[known]], idle = True, idle | known
+            model.fixed[:, -1] = False
+        new[idle] = theta[free[idle]] = 0.0
+        prior[free], model.theta[:, -1] = new, amplitudes
+        model.prior[:, -1] = np.maximum(amplitudes**2 / np.maximum(counts[:, -1], 0.05), self._floors)
+
+    def _decaying(
+        self, cells: IntArray, squares: FloatArray, shares: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each factor's sum of shares, and each coefficient's variance under its group's likeliest decay."""
+        rows, groups, levels = self._table
+        sizes = np.bincount(cells, squares, rows * groups * levels).reshape(-1, levels)
+        seen = np.bincount(cells, shares, sizes.size).reshape(self._table)
+        counts = seen.reshape(-1, levels).dot(self._ones).reshape(rows, groups, 1)
+        scales = (sizes.dot(self._inverse_shapes) + 1e-300).reshape(rows, groups, -1)
+        scales /= counts + 1e-300
+        costs = np.add.reduce(counts * np.log(scales))
+        costs += np.add.reduce(seen, 0).dot(self._depth_cost) + _DECAY_COST
+        best = costs.argmin(1)[self._groups]
+        tied = scales.reshape(rows, -1).take(self._starts[0] + best, 1) * _SHAPES.take(self._starts[1] + best)
+        return counts[:, :, 0], tied.ravel()
+
+    def _before(self, cells: IntArray, shares: FloatArray) -> FloatArray:
+        """For each coefficient, the largest share in the two levels before its own."""
+        rows, groups, levels = self._table
+        largest = np.zeros(rows * groups * levels + 2)
+        np.maximum.at(largest[2:], cells, shares)
+        return np.maximum(largest[1:], largest[:-1])[self._cells]
 
 
-@in_place
-def _retune(
-    theta: FloatArray,
-    prior: FloatArray,
-    fixed: BoolArray,
-    determined: FloatArray,
-    offsets: IntArray,
-    levels: IntArray,
-    fall: float,
-    tie: float,
-    scale: FloatArray,
-    cost: FloatArray,
-    reach: FloatArray,
-) -> None:
-    """A row of ``scale`` takes a factor's scale under each decay, then its sum of ``determined``."""
-    rows, last, decays = theta.shape[0], theta.shape[1] - 1, len(cost)
-    for k in range(len(offsets) - 1):
-        start, end, best = offsets[k], offsets[k + 1], 0
-        for r in range(rows):
-            count = depth = 0.0
-            for s in range(decays):
-                scale[r, s], cost[s] = 1e-300, cost[s] if r else _DECAY_COST[s]
-            for j in range(start, end):
-                if prior[r, j] > 0.0:
-                    share, square, level = determined[r, j], theta[r, j] * theta[r, j], levels[j]
-                    count, depth = count + share, depth + share * _EXPONENTS[level]
-                    for s in range(decays):
-                        scale[r, s] += square / _SHAPES[s, level]
-            scale[r, decays], best = count, 0
-            for s in range(decays):
-                if count > 0.0:
-                    scale[r, s] /= count
-                    cost[s] += count * np.log(scale[r, s]) + depth * _LOG_DECAYS[s]
-                best = s if cost[s] < cost[best] else best
-        for r in range(rows):
-            count = scale[r, decays]
-            for level in range(len(reach)):  # reach[l]: how well the two levels before l are determined
-                reach[level] = 0.0
-            for j in range(start, end if count != 0.0 else start):
-                old, share, level, square = (
-                    prior[r, j],
-                    determined[r, j],
-                    levels[j],
-                    theta[r, j] * theta[r, j],
-                )
-                for ahead in range(level + 1, level + 3):
-                    reach[ahead] = share if share > reach[ahead] else reach[ahead]
-                before, tied = reach[level], scale[r, best] * _SHAPES[best, level]
-                if old > 0.0:
-                    new, low, high = (square + tie * tied) / (share + tie), old / fall, old * _LARGEST_RISE
-                    new = low if new < low else high if new > high else new
-                    idle = (share < _DEAD) & (before < _HOLDS_NEXT) | (count < _DEAD_FACTOR)
-                    if idle & (new < 1.001 * old):
-                        new = theta[r, j] = 0.0
-                    elif (share > _SURE) & (square < 3 * old * (1 - share)):
-                        new, theta[r, j], fixed[r, j] = 0.0, 0.0, True  # precisely known to be 0
-                    prior[r, j] = new
-                elif before > _OPENS_NEXT and not fixed[r, j]:
-                    prior[r, j] = tied
-    for r in range(rows):
-        floor, share = 1e-30 if r else 1.0, determined[r, last]
-        new = theta[r, last] * theta[r, last] / (0.05 if share < 0.05 else share)
-        prior[r, last] = floor if new < floor else new
+_RETUNERS: WeakKeyDictionary[Data, dict[int, _Retuner]] = WeakKeyDictionary()
+
+
+def retune(model: SparseModel, data: Data, free: IntArray, shares: FloatArray, fall: float) -> None:
+    """See ``_Retuner``. Its tables serve the hundreds of steps of a search."""
+    known = _RETUNERS.setdefault(data, {})
+    if model.rank not in known:
+        known[model.rank] = _Retuner(data, model.rank + 1)
+    known[model.rank](model, free, shares, fall)

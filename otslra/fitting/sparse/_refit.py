@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from otslra._utils._types import FloatArray
+from otslra._utils._triangular import inverted
+from otslra._utils._types import FloatArray, IntArray
 from otslra.fitting import _tuning
 from otslra.fitting._data import Data
 from otslra.fitting.sparse._model import SparseModel
@@ -33,30 +34,33 @@ class Ridge:
         self.primal = design.shape[0] <= design.shape[1]
         gram = blas.dsyrk(1.0, design.T, trans=self.primal)
         size = len(gram)
-        diagonal = gram.reshape(-1, order="F")[:: size + 1]
+        diagonal = gram.T.reshape(-1)[:: size + 1]
         diagonal += noise
-        before = diagonal.copy()
-        self.factor, failed = lapack.dpotrf(gram, overwrite_a=1)
-        pivots = self.factor.diagonal() ** 2
-        if failed or (pivots / before).min() < 1e-12:  # nearly exact fits need an orthogonal factorisation
-            stacked = np.vstack([design.T if self.primal else design, math.sqrt(noise) * np.eye(size)])
-            self.factor = np.asfortranarray(np.triu(lapack.dgeqrt(min(size, 32), stacked)[0][:size]))
+        before = diagonal * 1e-12
+        self.factor, failed = lapack.dpotrf(gram, clean=0, overwrite_a=1)
+        pivots = diagonal * diagonal
+        if failed or np.count_nonzero(pivots < before):  # nearly exact fits need an orthogonal factorisation
+            tall, root = design.T if self.primal else design, math.sqrt(noise) * np.eye(size, order="F")
+            self.factor = lapack.dtpqrt(0, min(size, 16), root, tall, overwrite_a=1)[0]
             pivots = self.factor.diagonal() ** 2
-        self.log_determinant = float(np.log(pivots / noise).sum())
+        self.log_determinant = float(np.add.reduce(np.log(pivots))) - size * math.log(noise)
 
     def step(self, residual: FloatArray, z: FloatArray) -> FloatArray:
         """From z, where the errors are ``residual``, to the posterior mean."""
         if self.primal:
-            return lapack.dpotrs(self.factor, self.design @ residual - self.noise * z)[0]
-        return self.design @ lapack.dpotrs(self.factor, residual + z @ self.design)[0] - z
+            return self._solve(self.design.dot(residual) - self.noise * z)
+        return self.design.dot(self._solve(residual + z.dot(self.design))) - z
+
+    def _solve(self, side: FloatArray) -> FloatArray:
+        return blas.dtrsv(self.factor, blas.dtrsv(self.factor, side, trans=1))
 
     def determined(self) -> FloatArray:
         """The share of each coefficient's prior variance that the data remove."""
-        inverse = lapack.dtrtri(self.factor)[0]
         if self.primal:
+            inverse = inverted(self.factor)
             share = 1.0 - self.noise * np.einsum("ij,ij->i", inverse, inverse)
         else:
-            through = blas.dtrmm(1.0, inverse, self.design.T, trans_a=1)
+            through = blas.dtrsm(1.0, self.factor, self.design.T, trans_a=1)
             share = np.einsum("ij,ij->j", through, through)
         return np.maximum(share, 1e-12, out=share)
 
@@ -64,7 +68,7 @@ class Ridge:
         """One minus each observation's leverage."""
         if self.primal:
             return np.maximum(1 - self.variance(self.design) / self.noise, 1e-6)
-        inverse = lapack.dtrtri(self.factor)[0]
+        inverse = inverted(self.factor)
         return np.maximum(self.noise * np.einsum("ij,ij->i", inverse, inverse), 1e-6)
 
     def variance(self, rows: FloatArray) -> FloatArray:
@@ -81,14 +85,15 @@ def refit(model: SparseModel, data: Data, iterations: int, goal: float = -np.inf
     Stops once the evidence hardly rises, or rises too slowly to reach ``goal``.
     """
     size, history = len(data.y), []
+    theta, prior, phi, offsets = model.theta.reshape(-1), model.prior.reshape(-1), data.phi, data.offsets
     for iteration in range(iterations + 1):
-        free = model.prior.reshape(-1).nonzero()[0]
-        deviation = np.sqrt(model.prior.reshape(-1)[free])
-        z = model.theta.reshape(-1)[free] / deviation
-        values, design = model.linearise(data.phi, data.offsets)
+        free = prior.nonzero()[0]
+        deviation = np.sqrt(prior[free])
+        z = theta[free] / deviation
+        values, design = model.linearise(phi, offsets)
         residual = data.whiten(data.y - values)
         ridge = Ridge(data.whiten(design), model.noise)
-        loss = float(residual @ residual / model.noise + z @ z)
+        loss = float(residual.dot(residual) / model.noise + z.dot(z))
         evidence = -0.5 * (loss + ridge.log_determinant + size * math.log(model.noise) + data.log_determinant)
         model.evidence = evidence if math.isfinite(evidence) else -np.inf
         history.append(evidence)
@@ -100,43 +105,32 @@ def refit(model: SparseModel, data: Data, iterations: int, goal: float = -np.inf
             slow = 0.05 if model.freedom > SATURATED * size else _FOLD_STALL if data.is_fold else _STALL
             if hopeless or rate < 0.1 + slow * size:
                 break
-        step = ridge.step(residual, z)
-        expected, bend = residual - step @ ridge.design, np.zeros(len(z))
-        for attempt, length in enumerate((1.0, 1.0, 0.4, 0.12, 0.03, 0.0)):
-            trial = z + length * (step + length * bend)
-            model.theta.reshape(-1)[free] = trial * deviation
-            residual = data.whiten(data.y - model(data.phi, data.offsets))
-            if residual @ residual / model.noise + trial @ trial <= loss:
+        step, start, bend = ridge.step(residual, z), residual, None
+        for length in (1.0, 1.0, 0.4, 0.12, 0.03, 0.0):
+            trial = z + step if bend is None else z + length * (step + length * bend)
+            theta[free] = trial * deviation
+            residual = data.whiten(data.y - model(phi, offsets))
+            if (squares := float(residual.dot(residual))) / model.noise + trial.dot(trial) <= loss:
                 break
-            if attempt == 0:  # follow the curve of the valley (geodesic acceleration)
-                bend = np.nan_to_num(ridge.step(residual - expected, bend))
-        determined = np.zeros(model.theta.shape)
-        determined.reshape(-1)[free] = ridge.determined()
-        _tune(model, data, determined, float(residual @ residual))
+            if bend is None:  # follow the curve of the valley (geodesic acceleration)
+                bend = ridge.step(residual - start + step.dot(ridge.design), np.zeros(len(z)))
+                bend[~np.isfinite(bend)] = 0.0
+        _tune(model, data, free, ridge.determined(), squares)
     model.exact = model.noise < _EXACT and model.freedom < min(SATURATED * size, size - 2)
     return model
 
 
-def _tune(model: SparseModel, data: Data, determined: FloatArray, squares: float) -> None:
-    model.freedom = float(determined.sum())
+def _tune(model: SparseModel, data: Data, free: IntArray, determined: FloatArray, squares: float) -> None:
+    model.freedom = float(np.add.reduce(determined))
     noise = squares / max(len(data.y) - model.freedom, 1.0)
     fall = 100 if noise < 1e-3 * model.noise else 10
     model.noise = max(min(noise, model.noise * 10), model.noise / fall, _NOISE_FLOOR)
     # Variances must be able to fall faster than the noise, or none would ever be pruned.
-    retune(
-        model.theta,
-        model.prior,
-        model.fixed,
-        determined,
-        data.offsets,
-        data.levels,
-        0.3 * fall**2,
-        _tuning.TIE,
-    )
+    retune(model, data, free, determined, 0.3 * fall**2)
     if model.rank:
         amplitudes = model.prior[1:, -1]
         np.minimum(amplitudes, _tuning.AMPLITUDE_VARIANCE * (1 + data.mean**2), out=amplitudes)
-        if np.abs(model.theta[1:, :-1]).max() > _LARGEST_COEFFICIENT:
+        if np.count_nonzero(np.abs(model.theta[1:, :-1]) > _LARGEST_COEFFICIENT):
             model.repivot(data.offsets, _LARGEST_COEFFICIENT)
 
 
@@ -181,7 +175,16 @@ def merit(model: SparseModel, data: Data) -> float:
     return model.evidence - _tuning.FACTOR_COST * model.factors_in_use(data)
 
 
-def left_out_squares(model: SparseModel, data: Data) -> FloatArray:
-    """Each run's squared leave-one-out error, by linearisation. Tuning the prior has made it optimistic."""
+def left_out_errors(model: SparseModel, data: Data, least: float = 0.0) -> FloatArray:
+    """Each run's weighted leave-one-out error, by linearisation. Tuning the prior has made it optimistic.
+
+    No residual is divided by less than ``least``.
+    """
     values, design = model.linearise(data.phi, data.offsets)
-    return (data.whiten(data.y - values) / Ridge(data.whiten(design), model.noise).unexplained()) ** 2
+    return data.whiten(data.y - values) / np.maximum(
+        Ridge(data.whiten(design), model.noise).unexplained(), least
+    )
+
+
+def left_out_squares(model: SparseModel, data: Data) -> FloatArray:
+    return left_out_errors(model, data) ** 2
