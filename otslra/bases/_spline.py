@@ -19,6 +19,7 @@ from otslra.distributions._structure import on_points
 from otslra.distributions._transform import Transform
 
 _DEGREE, _MOST_PIECES = 9, 128
+_LEGENDRE = legendre(_DEGREE)
 #: Where a piece is interpolated: Chebyshev's points, the two ends moved just inside in case of a jump.
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE) * (1 - 1e-8)
 _TO_LEGENDRE = np.linalg.inv(legvander(_NODES, _DEGREE) * np.sqrt(2 * np.arange(_DEGREE + 1) + 1))
@@ -102,19 +103,21 @@ def splines_for(
     """
     measure, variable, limits, jumps, _ = domain
     edges = np.unique(np.clip(np.concatenate([limits, jumps, edges]), *limits))
-    edges, masses = _edges(covariance, tolerance, domain, edges)
+    edges, masses, matrix = _edges(covariance, tolerance, domain, edges)
     basis, count = object.__new__(SplineBasis), len(edges) - 1
     basis._limits, basis._jumps = limits, jumps
     ends, nodes = variable(edges), _nodes(variable, edges[:-1], edges[1:])
-    recurrences = np.array([legendre(_DEGREE, *ends[i : i + 2]) for i in range(count)])
-    recurrences[:, 0, 2] = 1.0
+    halves, recurrences = np.diff(ends)[:, None] / 2, np.tile(_LEGENDRE, (count, 1, 1))
+    recurrences[:, 1:, 0] = ends[:-1, None] + halves
+    recurrences[:, 1:, 1] *= halves
+    recurrences[:, 1:, 2] /= halves
     t, probabilities = discretise(measure, variable, _DEGREE, edges)
     t = np.clip(t, ends[0], ends[-1])
     x, weights = nodes, np.outer(masses, _TO_LEGENDRE[0]).ravel()
     if measure.isDiscrete() and len(levels := np.unique(t)) <= len(nodes):  # only its values matter
         x = np.clip(variable.inverse(levels), *limits)
         weights = np.bincount(np.searchsorted(levels, t), probabilities) + _FLOOR / len(x)
-    matrix = covariance(nodes if x is nodes else np.append(nodes, x))
+        matrix = covariance(np.append(nodes, x))
     functions = _eigenfunctions(matrix, weights / weights.sum(), tolerance)[:, : len(nodes)]
     rows = (functions.reshape(-1, count, _DEGREE + 1) @ _TO_LEGENDRE.T).reshape(-1, len(nodes))
     values = evaluate_pieces(t, np.searchsorted(ends[1:-1], t, side="right"), recurrences)
@@ -131,25 +134,31 @@ def _nodes(variable: Transform, left: FloatArray, right: FloatArray) -> FloatArr
 
 def _edges(
     covariance: Covariances, tolerance: float, domain: Domain, edges: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Halve pieces until their last Legendre coefficients are negligible. Gives the edges and the weights.
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Halve pieces until their last Legendre coefficients are negligible.
 
+    Gives the edges, the weights, and the covariance at the nodes.
     A piece weighs as much as its probability or its share of the runs, and never nothing.
     """
-    measure, variable, _, _, runs = domain
+    measure, variable, runs = domain.measure, domain.variable, np.sort(domain.runs)
     while True:
         ends, count = variable(edges), len(edges) - 1
-        probabilities = np.diff(on_points(measure.computeCDF, edges[1:-1]), prepend=0.0, append=1.0)
-        masses = np.maximum(probabilities, np.histogram(runs, edges)[0] / len(runs))
-        masses += _FLOOR * np.diff(ends) / (ends[-1] - ends[0])
-        matrix = covariance(_nodes(variable, edges[:-1], edges[1:])).reshape(count, _DEGREE + 1, count, -1)
-        blocks = matrix[np.arange(count), :, np.arange(count)]
+        below, seen = np.ones((2, len(edges)))
+        below[1:-1], seen[:-1] = (
+            on_points(measure.computeCDF, edges[1:-1]),
+            runs.searchsorted(edges[:-1]) / len(runs),
+        )
+        below[0] = 0.0
+        masses = np.maximum(below[1:] - below[:-1], seen[1:] - seen[:-1])
+        masses += _FLOOR * (ends[1:] - ends[:-1]) / (ends[-1] - ends[0])
+        matrix = covariance(_nodes(variable, edges[:-1], edges[1:]))
+        blocks = matrix.reshape(count, _DEGREE + 1, count, -1)[np.arange(count), :, np.arange(count)]
         tails = np.sum(_LEFT_OUT @ blocks * _LEFT_OUT, axis=(1, 2))
         rough = (masses * tails > _SMOOTH * tolerance / count) & (tails > _ROUNDING * blocks.max(axis=(1, 2)))
         halves = variable.inverse((ends[1:] + ends[:-1]) / 2)
         rough &= np.diff(edges) > 1e-9 * np.abs(halves)
         if not rough.any() or count >= _MOST_PIECES:
-            return edges, masses
+            return edges, masses, matrix
         worst = np.argsort(-masses * tails * rough)[: min(rough.sum(), _MOST_PIECES - count)]
         edges = np.union1d(edges, halves[worst])
 

@@ -22,9 +22,11 @@ from otslra.tensor._evaluation import varying
 from otslra.tensor._extended import Extended
 
 _EPS, _EXTENDED_EPS = 2.0**-52, 1e-22
+_LIKELY_BLUR = 10 * _EPS  # times the sum of the squared weights: rounding errors mostly cancel
 _BLUR = 0.02  # the share of the squared error that rounding may take
 _RIDGE = 1e-12  # on terms of norm 1: it keeps new weights from cancelling
 _FEWEST, _MOST = 3, 128  # complex terms; beyond the last, rounding costs more than the fit
+_MOST_EXTENDED = 2000  # terms; beyond, extended precision costs more than the fit
 _SWEEPS = 8
 _FASTEST = 6  # give up unless a squared error that fell as this power of the count would reach the goal
 _TILE = 2**15  # pairs of terms handled at once
@@ -107,15 +109,25 @@ class _Target:
         strips = [strip for part in parts[:2] for strip in _strips(part, len(self._weights))]
         own = np.concatenate([sum(_gram(s.factors, p.factors) @ p.weights for p in parts) for s in strips])
         self._overlaps = np.concatenate([own, own[self._real :].conj()])  # of each term with the function
-        self._square, self._blur = float(np.vdot(self._weights, self._overlaps).real), _EPS * self._size**2
-        if self._blur > _BLUR > _EXTENDED_EPS * self._size**2:
-            self._square, self._blur = _extended_square(parts), _EXTENDED_EPS * self._size**2
+        self._square = float(np.vdot(self._weights, self._overlaps).real)
+        self._blur = _LIKELY_BLUR * float(np.vdot(self._weights, self._weights).real)
+        self._unsure: list[_Sum] = []
+        if self._blur > _BLUR > _EXTENDED_EPS * self._size**2 and len(self._weights) <= _MOST_EXTENDED:
+            self._square -= self._blur
+            self._unsure, self._blur = parts, _EXTENDED_EPS * self._size**2
+
+    def _confirmed(self, square: float) -> float:
+        """A squared error. Extended precision is slow, so it waits until the error may be small enough."""
+        if square <= 1 and self._unsure:
+            change = _extended_square(self._unsure) - self._square
+            self._square, self._unsure, square = self._square + change, [], square + change
+        return square
 
     def rounded(self) -> tuple[_Sum, _Sum] | None:
         """The real terms and the waves of a shorter sum, the waves' conjugates left out."""
         if not self._blur + _EPS * self._size * math.sqrt(abs(self._square)) <= _BLUR:
             return None
-        if self._square + self._blur <= 1:
+        if self._confirmed(self._square + self._blur) <= 1:
             return self._split(_Sum(self._weights, self._factors).rows(slice(0)), 0)
         found = self._fewest()
         return found and self._split(*found)
@@ -142,7 +154,7 @@ class _Target:
             terms, last = _Sum(self._weights, self._factors).rows(rows), math.inf
             for left in range(_SWEEPS - 1, -1, -1):
                 terms, square = self._sweep(terms.factors, len(real))
-                if square <= 1:
+                if (square := self._confirmed(square)) <= 1:
                     return terms, len(real)
                 if not square * (square / last) ** (left / 2) <= 1:  # the gains only shrink
                     break
