@@ -18,6 +18,7 @@ DEEPEST_LEVEL = 64
 DENSE_ROWS = 800
 #: How far a copy of a run is shifted along a coordinate. It balances rounding against curvature.
 STEP = 5e-4
+_MANY_ROWS = 2500
 _COSTLY = 5e6  # pairs of rows times inputs
 
 
@@ -126,7 +127,7 @@ class Data:
 
     def whiten(self, array: FloatArray) -> FloatArray:
         """What the rows observe of values along the last axis, scaled so that errors have equal variance."""
-        array = self.observed(array)
+        array = array if self.shifted is None else self.observed(array)
         return array if self._root_weights is None else array * self._root_weights
 
     def weigh(self, residual: FloatArray) -> FloatArray:
@@ -152,6 +153,15 @@ class Data:
     def is_costly(self) -> bool:
         """Whether tuning a kernel on these rows takes seconds."""
         return min(len(self.y), DENSE_ROWS) ** 2 * self.points.u.shape[1] > _COSTLY
+
+    @property
+    def has_many_gradients(self) -> bool:
+        return self.is_costly and self.shifted is not None
+
+    @property
+    def has_many_rows(self) -> bool:
+        """Whether solving for all the rows takes seconds."""
+        return len(self.y) > _MANY_ROWS
 
     def take(self, chosen: IntArray) -> Data:
         together = None if self.together is None else self.together[chosen]

@@ -42,6 +42,8 @@ DECAY_SPREAD = 9.0
 TUNING_GAIN = 0.4
 #: A fold starts where the fit on all the runs ended, and must go further to forget its held-out runs.
 FOLD_GAIN = 0.1
+#: Kriging or ANOVA with a larger squared leave-one-out error also tries a short length for each input alone.
+POOR = 0.05
 #: With this many runs or fewer, the choice of candidates flatters them most. A fold then makes it anew.
 FEW_RUNS = 32
 
@@ -102,6 +104,8 @@ TIE = 7.0
 AMPLITUDE_VARIANCE = 0.3
 #: The gain that tuning one factor's scale brings by chance.
 FACTOR_COST = 1.5
+#: A polynomial that solves the runs is followed into the tails if its variance there is below this.
+TRUSTED = 1e-4
 #: The length scale, in standard deviations, of the Matern kernel whose eigenfunctions bounded factors hold.
 BOUNDED_LENGTH = 2.5
 
@@ -125,6 +129,8 @@ SHARPNESS = 0.19
 SHARPEST = 2.0
 #: Below this share of the largest weight, a candidate is not worth its terms.
 SMALLEST_WEIGHT = 0.1
+#: The same with thousands of runs, where each candidate that is kept takes seconds.
+SMALLEST_COSTLY_WEIGHT = 0.3
 #: A candidate that lets a positive output go negative has its risk multiplied by this.
 POSITIVITY = 3.0
 #: In the evidence of a scale, no run's squared slope counts for less than this share of their mean.

@@ -104,7 +104,7 @@ class Help(NamedTuple):
 
     def relation(self, fitter: Fitter, observations: Observations, rows: IntArray, stop: Stop) -> Relation:
         data = value_rows(replace(observations.take(rows), replicates=None), fitter.catalogue, stop)
-        return Relation(data, fitter.levels, self.at_runs[:, rows], self.at_probes, fitter.judge)
+        return Relation(data, fitter.levels, self.at_runs[:, rows], self.at_probes, fitter.judge())
 
     def mixed(self, relation: Relation, alone: Blend, points: Points, cheap: FloatArray) -> FloatArray:
         return self.share * relation(points, cheap) + (1 - self.share) * alone.latent.outputs(
@@ -137,7 +137,7 @@ def helped(
         at = (
             _values(chosen, points.x),
             _values(chosen, points.x, True),
-            _values(chosen, fitter.judge.probes.x),
+            _values(chosen, fitter.judge().probes.x),
         )
         found = Help(size * at[0], size * at[1], size * at[2], 1.0)
         relation = found.relation(fitter, observations, rows, stop)

@@ -43,7 +43,6 @@ class Fitter:
     def levels(self) -> list[int]:
         return [each.levels for each in self.catalogue.coordinates]
 
-    @property
     def judge(self) -> Judge:
         return Judge(self.catalogue.probes, self.catalogue.probe_weights)
 
@@ -60,7 +59,7 @@ class Fitter:
             scale=self.scale,
             level=self.level,
         )
-        return Fit(data, options, self.judge)
+        return Fit(data, options, self.judge())
 
     def finished(
         self, outcome: Outcome, noise: NoiseShape | None = None, error: Candidate | None = None
@@ -72,12 +71,13 @@ class Fitter:
         blend, sparse, catalogue, runs = outcome.blend, outcome.sparse, self.catalogue, self.catalogue.runs
         others = [each for each in (noise and noise.model, error) if each]
         frames = None if error and runs.basis is None else self._own_frames(outcome)
-        finished = finish(blend, self.judge, frames or catalogue.splines, others)
+        finished = finish(blend, self.judge(), frames or catalogue.splines, others)
         bases, groups = [frame.label for frame in finished.frames], catalogue.basis._groups
         path = sparse.written_path(finished.frames) if sparse.latent.position == blend.latent.position else []
         path = [restored(each, sparse.latent) for each in path if each.rank]
         basis, (tensor, *sequence) = expressed(bases, groups, [finished.tensor, *path], runs.basis is None)
-        followed = not (error or has_few_runs(blend)) and any(each is sparse for _, each in blend.members)
+        followed = not (error or has_few_runs(blend) or outcome.needs_no_folds)
+        followed &= any(each is sparse for _, each in blend.members)
         history = np.array([] if followed or not path else sparse.own_errors())
         source = Blend([(1.0, error)]) if error else blend
         members = [(1.0, error.written(finished.frames, 0.0))] if error else finished.members

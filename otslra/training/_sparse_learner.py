@@ -11,6 +11,7 @@ import numpy as np
 from otslra._utils._types import FloatArray, IntArray, Stop
 from otslra.arguments._finding import Finding
 from otslra.fitting._calibration import Misses
+from otslra.fitting._data import thinned
 from otslra.fitting._folds import relative_error
 from otslra.fitting._observations import Observations
 from otslra.fitting.adaptive._sparse_candidate import SparseCandidate
@@ -20,7 +21,7 @@ from otslra.training._catalogue import Catalogue
 from otslra.training._cheap_models import Help, helped
 from otslra.training._error_model import Uncalibrated, calibrated
 from otslra.training._expression import on_one_basis
-from otslra.training._extra_fits import Recipe, explored
+from otslra.training._extra_fits import Explored, Recipe, explored
 from otslra.training._fitter import Fitter
 from otslra.training._learner import Learnt
 from otslra.training._rows import each_row
@@ -29,9 +30,22 @@ from otslra.training._runs import Runs
 _NO_MISSES = Misses(np.empty(0), np.empty(0))
 
 
+class LeftOut(NamedTuple):
+    """The outputs, and each one's prediction from all the other runs."""
+
+    y: FloatArray
+    predictions: FloatArray
+    misses: Misses  # whose variances are NaN at the runs that the posterior is not conditioned on
+
+    def fold(self, rows: IntArray) -> Fold:
+        known = rows[np.isfinite(self.misses.variances[rows])]
+        return Fold({}, self.predictions[rows], Misses(*(each[known] for each in self.misses)))
+
+
 class Guide(NamedTuple):
     recipe: Recipe
     help: Help | None  # of the cheap models, if they are used
+    left_out: LeftOut | None  # if it can stand for the folds
 
 
 @dataclass(frozen=True)
@@ -90,11 +104,16 @@ class SparseLearner:
         component, error = better[:2] if better else self._fitter.finished(found.outcome, found.noise)
         if not better and observations.noise is not None and observations.noise.any():
             error = replace(error, known_noise=np.average(observations.counts, weights=observations.noise))
-        return Full(component, error, Guide(found.recipe, better and better.help), found.warnings, notes)
+        left_out = None if better or stop() else _left_out(observations, found)
+        guide = Guide(found.recipe, better and better.help, left_out)
+        return Full(component, error, guide, found.warnings, notes)
 
     def _fold(
         self, observations: Observations, training: IntArray, held_out: IntArray, stop: Stop, guide: Guide
     ) -> Fold:
+        # The folds of a field have outputs of their own.
+        if guide.left_out and np.array_equal(guide.left_out.y, observations.y):
+            return guide.left_out.fold(held_out)
         fitter, seen = self._fitter, observations.y[training]
         if np.ptp(seen) <= 1e-14 * np.abs(seen).max():
             flat = np.full(len(held_out), seen[0])
@@ -127,7 +146,7 @@ class SparseLearner:
             order = np.argsort(np.concatenate([rows for rows, _ in folds]))
             held_out = np.concatenate([fold.predictions for _, fold in folds])[order]
             misses = Misses.joined([fold.misses for _, fold in folds])
-            if full.guide.help or full.guide.recipe.plan.anew:
+            if full.guide.help or (full.guide.recipe.plan.anew and not full.guide.left_out):
                 run, y, _ = each_row(observations)
                 misses = _on_scale(y, held_out[run], component.scale, full.error)
             if full.guide.help:
@@ -143,6 +162,15 @@ class SparseLearner:
 
     def aligned(self, components: Sequence[Component]) -> list[Component]:
         return on_one_basis(components, self._fitter.catalogue)
+
+
+def _left_out(observations: Observations, found: Explored) -> LeftOut | None:
+    blend, data = found.outcome.blend, found.outcome.blend.data
+    if found.noise or not found.outcome.needs_no_folds:
+        return None
+    errors, variances = blend.errors_of_all(), np.full(len(data.y), np.nan)
+    variances[thinned(len(data.y), len(data.dense.y))] = blend.misses.variances
+    return LeftOut(observations.y, blend.latent.outputs(data.y - errors), Misses(errors, variances))
 
 
 def _on_scale(y: FloatArray, predictions: FloatArray, scale: Scale, error: Uncalibrated) -> Misses:

@@ -5,7 +5,7 @@ from numpy.polynomial.legendre import legval
 
 import otslra
 from otslra.fitting import _data
-from otslra.fitting.adaptive import _kernel_candidate, _processes, _search
+from otslra.fitting.adaptive import _processes, _search
 
 
 def cube(dimension, low=-1.0, high=1.0):
@@ -211,7 +211,7 @@ def test_small_weights_mute_bad_runs():
 
 
 def test_more_runs_than_the_kernels_have_terms_are_all_used(monkeypatch):
-    for module, limit in (_data, "DENSE_ROWS"), (_kernel_candidate, "DENSE_ROWS"), (_search, "SEARCH_RUNS"):
+    for module, limit in (_data, "DENSE_ROWS"), (_search, "SEARCH_RUNS"):
         monkeypatch.setattr(module, limit, 100)
     few, many = (fitted(coupled, cube(4), size, noise=0.1) for size in (100, 1500))
     assert error(many, coupled) < 0.5 * error(few, coupled)

@@ -18,7 +18,6 @@ from otslra.fitting.adaptive._candidate import Candidate
 from otslra.fitting.adaptive._kernel_candidate import KernelCandidate
 from otslra.fitting.adaptive._scales import Latent
 
-_AFFORDABLE_ROWS = 2500
 _SHUFFLES = 8
 _LIKELY = 1e-4  # the weight of a probe at which an output must keep its sign
 
@@ -32,6 +31,8 @@ class Judge:
     def __init__(self, probes: Points, weights: FloatArray) -> None:
         self.probes, self.weights = probes, weights
         self._risks: dict[Candidate, float] = {}
+        self._expectations: dict[Candidate, float] = {}
+        self._likely = probes[weights > _LIKELY]
         self._outputs: dict[Candidate, FloatArray] = {}  # at the corners
 
     @cached_property
@@ -43,11 +44,15 @@ class Judge:
 
     def risk(self, candidate: Candidate) -> float:
         if candidate not in self._risks:
-            latent, sample = candidate.latent, candidate.sketch(self.probes[self.weights > _LIKELY])
+            latent, sample = candidate.latent, candidate.sketch(self._likely)
             risk = max(self._expected(candidate), _tuning.FLOOR * self._seen(candidate))
             risk *= _handicap(latent, np.append(_left_out(candidate), sample))
             self._risks[candidate] = float(np.clip(np.nan_to_num(risk, nan=1e300), 1e-300, 1e300))
         return self._risks[candidate]
+
+    def variance(self, candidate: Candidate) -> float:
+        """That of a new run about the candidate, on average over the probes."""
+        return float(self.weights @ candidate.variance(self.probes))
 
     def _expected(self, candidate: Candidate) -> float:
         """The geometric mean of the squared errors that a candidate expects, and that its evidence implies.
@@ -55,10 +60,13 @@ class Judge:
         It expects one at the probes, which sees the gaps and tails that no run has reached, and one at the
         runs, were each left out. The evidence sees how well it has really predicted each run from the others.
         """
+        if candidate in self._expectations:
+            return self._expectations[candidate]
         latent, at_runs = candidate.latent, np.mean(candidate.misses.variances)
-        expected = latent.gain * np.sqrt(at_runs * (self.weights @ candidate.variance(self.probes)))
+        expected = latent.gain * np.sqrt(at_runs * self.variance(candidate))
         implied, share = latent.jacobian * np.exp(-2 * candidate.evidence - 1), _tuning.EVIDENCE_SHARE
-        return float(expected ** (1 - share) * implied**share * np.exp(candidate.optimism))
+        self._expectations[candidate] = expected ** (1 - share) * implied**share * np.exp(candidate.optimism)
+        return self._expectations[candidate]
 
     def _seen(self, candidate: Candidate) -> float:
         """Its squared leave-one-out error, which grows with its own variance if that is above the runs'.
@@ -91,9 +99,12 @@ class Judge:
         if len(best.data.y) <= _tuning.FEW_RUNS:  # too few to check a product, which can be wild in a corner
             rivals = [each for each in rivals if each is best or not each.has_products]
         # Each candidate that is kept solves for all the rows again, in every fold.
-        if best.data.shifted is not None and len(best.data.y) > _AFFORDABLE_ROWS:
+        if best.data.shifted is not None and best.data.has_many_rows:
             rivals = [best]
         weights = weights_of([self._beside(best, each) for each in rivals], len(best.data.y))
+        if best.data.has_many_rows:
+            weights[weights < _tuning.SMALLEST_COSTLY_WEIGHT * weights.max()] = 0.0
+            weights /= weights.sum()
         return Blend([(float(w), each) for w, each in zip(weights, rivals, strict=True) if w])
 
     def _beside(self, best: Candidate, rival: Candidate) -> float:
@@ -167,6 +178,12 @@ class Blend:
     def misses(self) -> Misses:
         """Those of leave-one-out."""
         return Misses(*sum(weight * np.array(each.misses) for weight, each in self.members))  # type: ignore
+
+    def errors_of_all(self) -> FloatArray:
+        """The leave-one-out error of every run, raised by as much as tuning has lowered it."""
+        whole = self.data.dense is self.data
+        errors = (each.misses.errors if whole else each.left_out() for _, each in self.members)
+        return np.dot([weight * np.exp(each.optimism / 2) for weight, each in self.members], list(errors))
 
     def jumps(self, k: int) -> list[float]:
         return sorted({place for _, each in self.members for place in each.jumps(k)})

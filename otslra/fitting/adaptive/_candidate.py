@@ -46,6 +46,10 @@ class Candidate(ABC):
     def mean(self, points: Points) -> FloatArray:
         """The prediction at each point."""
 
+    @abstractmethod
+    def left_out(self) -> FloatArray:
+        """The leave-one-out error of every run, where they are more than ``misses`` has."""
+
     def sketch(self, points: Points) -> FloatArray:
         """A prediction that is cheap, and good enough to judge it by."""
         return self.mean(points)

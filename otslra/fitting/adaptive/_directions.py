@@ -32,7 +32,7 @@ def directions(known: Process, rival: float) -> Process | None:
     most = min(_MOST_DIRECTIONS, len(levels), int(len(data.y) / (_tuning.RUNS_PER_WEIGHT * len(levels))))
     if len(levels) < 2 or not most or not (slopes := _slopes(known)).any():
         return None
-    most = min(most, 2) if data.is_costly and data.shifted is not None else most
+    most = min(most, 2) if data.has_many_gradients else most
     relevance = np.mean(slopes**2, axis=0)
     shares = relevance / relevance.sum() + _LEAST_RELEVANCE / len(levels)
     summands, bar = (

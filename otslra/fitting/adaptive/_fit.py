@@ -23,7 +23,15 @@ from otslra.fitting._data import Data
 from otslra.fitting.adaptive import _directions, _processes
 from otslra.fitting.adaptive._blend import Blend, Judge
 from otslra.fitting.adaptive._candidate import Candidate
-from otslra.fitting.adaptive._kernel_candidate import ConfinedCandidate, KernelCandidate
+from otslra.fitting.adaptive._kernel_candidate import (
+    ANOVA,
+    KRIGING,
+    PROJECTION,
+    WARPED_ANOVA,
+    WARPED_KRIGING,
+    ConfinedCandidate,
+    KernelCandidate,
+)
 from otslra.fitting.adaptive._scales import Latent, other_latents, scales_for
 from otslra.fitting.adaptive._search import Menu, Route, Search
 from otslra.fitting.adaptive._sparse_candidate import SparseCandidate
@@ -32,12 +40,9 @@ from otslra.fitting.kernels._process import Process
 from otslra.tensor._scale import IDENTITY, Scale
 
 POLYNOMIAL, BOUNDED = "sparse polynomial", "sparse bounded"
-KRIGING, WARPED_KRIGING = "kriging", "warped kriging"
-ANOVA, WARPED_ANOVA, PROJECTION = "ANOVA", "warped ANOVA", "projection"
 #: The candidates' names. The benchmark of tuning leaves out each one in turn.
 NAMES = (POLYNOMIAL, BOUNDED, KRIGING, WARPED_KRIGING, ANOVA, WARPED_ANOVA, PROJECTION)
 _CERTAIN = 1e-6  # a posterior variance of a model that solves the runs, below which no other is worth fitting
-_TRUSTED = 1e-4  # one below which its polynomials are followed into the tails
 _PRECISE = 1e-5  # a noise variance above which polynomials of an input with a tail are not worth refining
 _SCALE_TRIALS = 2
 _FOLD_STEPS = 4
@@ -97,6 +102,18 @@ class Outcome(NamedTuple):
     risk: float
     noise_share: float  # of the expected squared error, according to the best kernel
 
+    @property
+    def needs_no_folds(self) -> bool:
+        """Whether leave-one-out tells as much as fitting again would.
+
+        Folds show how much a fit owes to choices made on its runs. That is nothing if the runs are thousands,
+        or if the fit is exact, unless it had to place a break between two runs.
+        """
+        data = self.blend.data
+        if data.shifted is not None or data.clusters:
+            return False
+        return data.has_many_rows or (self.exact and not self.sparse.route.cuts)
+
 
 class Fit:
     """``data`` holds the outputs as they are. The fit sees no other run."""
@@ -141,7 +158,7 @@ class Fit:
         has_tails = options.bounded is not options.polynomials
         yield (sparse := self._sparse(POLYNOMIAL, first, self._kriging_process))
         if has_tails:
-            yield (sparse := self._sparse(BOUNDED, first, self._kriging_process, sparse.hopeless))
+            yield (sparse := self._sparse(BOUNDED, first, self._kriging_process, sparse.search.hopeless))
         if not self._dense:
             return
         pair = [self._kernel(KRIGING, self._kriging, first)]
@@ -154,7 +171,7 @@ class Fit:
         if latent is not first:
             yield (
                 sparse := self._sparse(
-                    BOUNDED if has_tails else POLYNOMIAL, latent, lambda: kriging, sparse.hopeless
+                    BOUNDED if has_tails else POLYNOMIAL, latent, lambda: kriging, sparse.search.hopeless
                 )
             )
             if has_tails and sparse.model.noise < _PRECISE:  # as with a power law of log-normal inputs
@@ -163,7 +180,7 @@ class Fit:
         for name, warp, known in zip(
             (WARPED_KRIGING, WARPED_ANOVA), (_processes.bent, _processes.warped), processes, strict=True
         ):
-            if not (self._raw.is_costly and self._raw.shifted is not None) and (process := warp(known)):
+            if not self._raw.has_many_gradients and (process := warp(known)):
                 processes = [*processes, process]
                 yield self._kernel(name, process, latent)
         if directions := _directions.directions(kriging, max(each.merit for each in processes)):
@@ -206,9 +223,9 @@ class Fit:
         members: list[tuple[float, Candidate]] = []
         for weight, name, start in plan.members:
             if isinstance(start, Route):
-                sparse = SparseCandidate(name, self._search(name, latent).retrace(start), latent)
-                self._is_exact(sparse)  # which decides on its tails
-                candidate: Candidate = sparse
+                candidate: Candidate = self._of_search(
+                    name, self._search(name, latent).retrace(start), latent
+                )
             elif len(start) == 1:
                 candidate = self._kernel(name, start[0].retuned(self._part(latent)), latent)
             else:
@@ -251,18 +268,19 @@ class Fit:
             or search.path.last.noise < _PRECISE
         ):
             search.refine()
-        return SparseCandidate(name, search, latent)
+        return self._of_search(name, search, latent)
+
+    def _of_search(self, name: str, search: Search, latent: Latent) -> SparseCandidate:
+        """The search's model. If it is a polynomial that solves the runs, it may be trusted in the tails."""
+        candidate = SparseCandidate(name, search, latent)
+        if name == POLYNOMIAL and (candidate.model.exact or candidate.model.solves(candidate.data)):
+            candidate.trusted = self._stands(candidate)  # the variance must be that of its true tails
+            candidate.trusted = candidate.trusted and self._judge.variance(candidate) < _tuning.TRUSTED
+        return candidate
 
     def _is_exact(self, candidate: SparseCandidate) -> bool:
         """A model can fit every run and be wild between them, as when most outputs are 0."""
-        model, judge = candidate.model, self._judge
-        solved = candidate.name == POLYNOMIAL and (model.exact or model.solves(candidate.data))
-        if not (solved and self._stands(candidate)):
-            return False
-        candidate.trusted = True  # the variance must be that of its true tails
-        variance = float(judge.weights @ candidate.variance(judge.probes))
-        candidate.trusted = variance < _TRUSTED
-        return variance < _CERTAIN
+        return candidate.trusted and self._judge.variance(candidate) < _CERTAIN
 
     def _stands(self, candidate: Candidate) -> bool:
         """Whether the runs have enough levels to confirm a polynomial's degrees."""

@@ -7,23 +7,22 @@ from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from otslra._utils._types import FloatArray
 from otslra.fitting import _tuning
-from otslra.fitting._data import DENSE_ROWS, STEP, Data
+from otslra.fitting._data import STEP, Data
 from otslra.fitting._points import Frame, Points
 from otslra.fitting.adaptive._candidate import Candidate, Written, optimism_of
 from otslra.fitting.adaptive._scales import Latent
+from otslra.fitting.kernels._anchors import BLOCK, Anchored
 from otslra.fitting.kernels._covariance import Covariance, Embedded, between, variances
-from otslra.fitting.kernels._gaussian import Gaussian
 from otslra.fitting.kernels._kernel import Features, Fixed, Product
 from otslra.fitting.kernels._process import Process
 from otslra.tensor._canonical import CanonicalTensor, Kind, Waves, concatenate
 
-_BLOCK = 1000  # runs handled at once
-_ANCHORS = 0.25  # the share of the runs beyond ``DENSE_ROWS`` that get a term of their own
-_MOST_ANCHORS = 2000
+KRIGING, WARPED_KRIGING = "kriging", "warped kriging"
+ANOVA, WARPED_ANOVA, PROJECTION = "ANOVA", "warped ANOVA", "projection"
 _WORTH_MERGING = 4  # rows per run
 _MERGING_LOSS = 30.0  # times the variance that a part may have and still be dropped
 _NEGLIGIBLE = 1e-14  # a variance, relative to a factor's own
@@ -50,8 +49,10 @@ class KernelCandidate(Candidate):
 
     @property
     def optimism(self) -> float:  # type: ignore[override]
-        warped = self.name.startswith("warped")
-        return optimism_of(_tuning.WARP_FREEDOM if warped else _tuning.KERNEL_FREEDOM, self._complexity[0])
+        power = (
+            _tuning.WARP_FREEDOM if self.name in (WARPED_KRIGING, WARPED_ANOVA) else _tuning.KERNEL_FREEDOM
+        )
+        return optimism_of(power, self._complexity[0])
 
     def variance(self, points: Points) -> FloatArray:
         return self.process.predict(points)[1]
@@ -61,37 +62,30 @@ class KernelCandidate(Candidate):
 
     def mean(self, points: Points) -> FloatArray:
         anchors, alpha = self._expansion
-        blocks = (points[start : start + _BLOCK] for start in range(0, len(points), _BLOCK))
+        blocks = (points[start : start + BLOCK] for start in range(0, len(points), BLOCK))
         return np.concatenate([alpha @ (self.process.kernel.between(anchors, each) + 1.0) for each in blocks])
 
     @cached_property
     def _expansion(self) -> tuple[Points, FloatArray]:
         """Points and weights: the mean is the weighted sum of the covariances with those points.
 
-        With many runs, only some are such points, and their weights fit all the runs (Nystrom's method).
+        With many runs, only some are such points, and their weights fit all the runs.
         """
         process, data = self.process, self.data
         if len(data.y) == len(process.alpha):
             return process.data.points, process.alpha
         if data.shifted is not None:  # the caller has kept these rows few enough
-            blocks = (data.points[start : start + _BLOCK] for start in range(0, len(data.y), _BLOCK))
+            blocks = (data.points[start : start + BLOCK] for start in range(0, len(data.y), BLOCK))
             matrix = np.vstack([process.kernel.between(each, data.points) for each in blocks])
             return data.points, data.at_points(process.conditioned(matrix, data).solve(data.observed(data.y)))
-        count = min(DENSE_ROWS + int(_ANCHORS * (len(data.y) - DENSE_ROWS)), _MOST_ANCHORS)
-        anchors = data.at_most(count).points
-        matrix = process.kernel.between(anchors, anchors) + 1.0
-        upper, order, rank, _ = lapack.dpstrf(matrix, tol=10 * _NEGLIGIBLE * matrix.diagonal().max())
-        upper, anchors = np.asfortranarray(upper[:rank, :rank]), anchors[order[:rank] - 1]
-        normal, moments = np.zeros((rank, rank)), np.zeros(rank)
-        for start in range(0, len(data.y), _BLOCK):
-            block, roots = slice(start, start + _BLOCK), np.sqrt(data.weights[start : start + _BLOCK])
-            sections = process.kernel.between(anchors, data.points[block]) + 1.0
-            design = blas.dtrsm(1.0, upper, sections.T, side=1) * roots[:, None]
-            normal += design.T @ design
-            moments += (data.y[block] * roots) @ design
-        scales = 1 / np.sqrt(normal.diagonal() + process.nugget)
-        system = Gaussian(normal * scales * scales[:, None], process.nugget * scales**2)
-        return anchors, blas.dtrsv(upper, scales * system.solve(moments * scales))
+        return self._anchored.anchors, self._anchored.weights
+
+    @cached_property
+    def _anchored(self) -> Anchored:
+        return Anchored(self.process, self.data)
+
+    def left_out(self) -> FloatArray:
+        return self._anchored.left_out()
 
     def _shortened(self, tolerance: float) -> tuple[Points, FloatArray]:
         """The expansion with one shifted copy for each run, along the weighted sum of its copies' shifts.
@@ -111,9 +105,13 @@ class KernelCandidate(Candidate):
         change = weights @ (self.process.kernel.between(merged, centres) + 1.0) - self.mean(centres)
         return (merged, weights) if np.mean(change**2) < _MERGING_LOSS * tolerance else (anchors, alpha)
 
+    @cached_property
+    def _parts(self) -> Sequence[Product | Features]:
+        return self.process.kernel.parts()
+
     def along(self, k: int, points: Points) -> FloatArray:
         u, total = points.u[:, 0], np.zeros((len(points),) * 2)
-        for part in self.process.kernel.parts():
+        for part in self._parts:
             if isinstance(part, Product):
                 total += part.variance * part.factor(k, u, u)
             else:
@@ -126,7 +124,7 @@ class KernelCandidate(Candidate):
         ones = tuple(frame.coefficients(np.ones((1, len(frame.nodes)))) for frame in frames)
         constant = CanonicalTensor(np.ones(1), ones, np.array([Kind.CONSTANT], np.int64))
         means, features, products, noise = [constant.scaled(alpha.sum())], [constant], [], self.process.noise
-        for part in self.process.kernel.parts():
+        for part in self._parts:
             if isinstance(part, Features):
                 terms = _features(part, frames)
                 at_anchors = reduce(np.multiply, (part.factor(k, u) for k, u in enumerate(anchors.u.T)))

@@ -14,7 +14,6 @@ from otslra.fitting.kernels._process import Process
 from otslra.fitting.kernels._radial import Radial
 from otslra.fitting.kernels._warps import Warps
 
-_POOR = 0.05  # a squared relative error
 _MOST_TRIED = 10  # inputs
 _STEEP = (0.5, 1.5, 2.5)  # logarithms of slopes
 TREND_SPREAD = 25.0
@@ -50,7 +49,7 @@ def _from_best_start(kernel: Radial | Anova, data: Data) -> Process:
             break
         best = trial
     tuned, inputs = best.tuned(), len(kernel.warps.levels)
-    if tuned.left_out < _POOR or inputs > _MOST_TRIED or data.stop():
+    if tuned.left_out < _tuning.POOR or inputs > _MOST_TRIED or data.stop():
         return tuned
     owners = np.append(kernel.warps.owner, np.full(len(shift) - shift.sum(), -1))
     starts = (np.where(owners == k, slope, whole.parameters) for k in range(inputs) for slope in _STEEP)

@@ -17,12 +17,14 @@ from otslra.fitting.adaptive._scales import Latent
 from otslra.fitting.adaptive._search import Search
 from otslra.fitting.kernels._covariance import Covariance
 from otslra.fitting.kernels._gaussian import Gaussian
-from otslra.fitting.sparse._refit import Ridge, left_out_squares, merit
+from otslra.fitting.sparse._refit import Ridge, left_out_errors, left_out_squares, merit
 from otslra.tensor._canonical import CanonicalTensor
 
 #: A polynomial of degree p grows about tenfold within this many widths of its support, over p^2.
 _REACH = 2.5
 _TANGENT_STEP = 1e-3  # of that distance
+#: One minus the leverage of a run that fixes a coefficient by itself. Without it, that one would be pruned.
+_ALONE = 0.02
 _SURE = 1e-2  # a variance of the standardised output
 
 
@@ -33,7 +35,8 @@ class SparseCandidate(Candidate):
 
     def __init__(self, name: str, search: Search, latent: Latent) -> None:
         self.name, self.latent, self.route, self.path = name, latent, search.route, search.result()
-        self.hopeless, self.data, model = search.hopeless, self.path.data, self.path.last
+        self.search, self.data, model = search, self.path.data, self.path.last
+        self._known: tuple[Points, bool, FloatArray] | None = None
         self.model = model.settled() if model.exact and model.solves(self.data) else model
         self.has_products = model.rank > 0
         self.evidence = merit(model, self.data) / len(self.data.y)
@@ -47,8 +50,12 @@ class SparseCandidate(Candidate):
         self._ridge = Ridge(design, model.noise)
 
     def _stacked(self, points: Points) -> FloatArray:
-        spaces = enumerate(self.data.spaces)
-        return np.concatenate([self._functions(k, points.columns(space.inputs)) for k, space in spaces])
+        """All the functions at these points. A mean and a variance are mostly asked for together."""
+        if not (self._known and self._known[0] is points and self._known[1] == self.trusted):
+            spaces = enumerate(self.data.spaces)
+            values = [self._functions(k, points.columns(space.inputs)) for k, space in spaces]
+            self._known = points, self.trusted, np.concatenate(values)
+        return self._known[2]
 
     @cached_property
     def _degrees(self) -> IntArray:
@@ -88,6 +95,9 @@ class SparseCandidate(Candidate):
 
     def mean(self, points: Points) -> FloatArray:
         return self.model(self._stacked(points), self.data.offsets)
+
+    def left_out(self) -> FloatArray:
+        return left_out_errors(self.model, self.data, _ALONE) / np.sqrt(self.data.weights)
 
     def along_path(self, points: Points) -> dict[int, FloatArray]:
         """The outputs that the model of each rank predicts."""
