@@ -101,10 +101,8 @@ class Fitter:
 
     def _stop_reason(self, outcome: Outcome) -> str:
         """That of the sparse search. To meet every run is not always to be right elsewhere."""
-        sparse, judge = outcome.sparse, self.judge
-        if not sparse.model.exact or (
-            outcome.exact and judge.weights @ sparse.variance(judge.probes) < _SURE
-        ):
+        sparse, judge = outcome.sparse, self.judge()
+        if not sparse.model.exact or (outcome.exact and judge.variance(sparse) < _SURE):
             return sparse.path.reason
         return "a sparse model meets the runs to rounding error, though it is less sure away from them"
 
