@@ -111,11 +111,8 @@ def _differentiated(fitter: Fitter, observations: Observations, values: Data, pl
             return None
         data = whole if inputs is given else gradient_rows(values, observations, fitter.catalogue, inputs)
         latent = like if is_safe else Latent.of(IDENTITY, data.y, data.weights)
-        outcome = (
-            _for_derivatives(fitter, inputs)
-            .fit(data)
-            .explore(latent if plain.noise or data.is_costly else None)
-        )
+        fit = _for_derivatives(fitter, inputs).fit(data)
+        outcome = fit.explore(latent if plain.noise or data.is_costly else None)
         if values.stop() or outcome.risk > most:
             return None
         recipe = plain.recipe._replace(plan=Plan.of(outcome.blend), differentiated=inputs)

@@ -90,7 +90,7 @@ def no_help(verdict: Verdict) -> Finding:
 def hidden_by_grid() -> Finding:
     """The warning for gradients that refute an exact fit, and give no other."""
     cause = (
-        "The metamodel meets every run, but the gradients contradict its slopes, so it is less exact between "
-        "the runs' levels than its estimated error says. The fit uses no gradient."
+        "The metamodel meets every run, but the gradients contradict its slopes, so it is not exact between "
+        "the runs' levels. The fit uses no gradient."
     )
     return Finding("wrong_gradients", cause, "Add runs between the levels, as computeNextPoints proposes.")
