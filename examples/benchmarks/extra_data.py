@@ -2,6 +2,8 @@
 
 The models are those of simulators.py. Their gradients are central differences, and a cheaper model is a
 coarser mesh, a longer time step or, for the truss, no yielding. Errors are relative, at new points.
+
+--set NAME=VALUE tries another value of a constant of otslra/fitting/_tuning.py, such as GRADIENT_GAIN.
 """
 
 import functools
@@ -15,6 +17,7 @@ from kriging import Kriging, Process, Scale, matern_52
 from scipy import linalg, optimize
 
 import otslra
+from otslra.fitting import _tuning
 
 CHEAP_RUNS = 6  # per costly run
 #: For each model, its number of costly runs and the arguments that make it cheap.
@@ -129,8 +132,10 @@ def fitted(x, y, distribution, gradients=None, cheap=None):
     return algorithm.getResult()
 
 
-def measure(name, seed):
+def measure(name, seed, constants=()):
     """The five errors, then the coverages of otslra with gradients and with the cheap model."""
+    for constant, value in (each.split("=") for each in constants):
+        setattr(_tuning, constant, type(getattr(_tuning, constant))(value))
     model, marginals = next(each[1:3] for each in simulators.SIMULATORS if each[0] == name)
     (size, coarse), distribution = CASES[name], ot.JointDistribution(marginals)
     ot.RandomGenerator.SetSeed(seed)
@@ -177,11 +182,12 @@ if __name__ == "__main__":
     parser = common_options(__doc__)
     parser.add_argument("--seeds", type=int, default=1, help="designs for each model")
     parser.add_argument("--large", action="store_true", help="only time 100 runs of 50 inputs with gradients")
+    parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE")
     options = parser.parse_args()
     if options.large:
         print(*run_all(measure_large, [()], 1))
     else:
-        tasks = [(name, seed) for name in CASES for seed in range(options.seeds)]
+        tasks = [(name, seed, options.set) for name in CASES for seed in range(options.seeds)]
         found = np.reshape(list(run_all(measure, tasks, options.jobs)), (len(CASES), -1))
         heading = ["Model", "Values alone", "Gradients", "Gradient kriging", "Cheap model", "Co-kriging"]
         heading += ["Coverage, gradients", "Coverage, cheap model"]

@@ -28,7 +28,7 @@ class ExtraData(LowRankAlgorithm):
         ----------
         variances : sequence of float, or 2-d sequence of float
             One variance per run, in the output's units squared, or one column of them per output. None
-            removes them: the noise is then learnt from the runs.
+            removes them: the noise is then learned from the runs.
         """
         noise = None
         if variances is not None:

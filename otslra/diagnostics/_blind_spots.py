@@ -79,7 +79,7 @@ class Design:
         if not apart.any():
             return
         strict = moved.sum(axis=1).max() == 1
-        if self.inferred:  # that distribution may have learnt the pattern, which is a true one for indicators
+        if self.inferred:  # that distribution may have learned the pattern, a true one for indicators
             pairs = np.argwhere(apart & strict & any(len(values) > 2 for values, _ in counts))
         elif strict and np.mean(due.sum(axis=1) < 2) ** size < CHANCE:
             pairs = np.argwhere(apart)

@@ -94,7 +94,7 @@ def _complaint(column: _Column, rows: IntArray, strict: bool) -> str | None:
         if np.ptp(column.values) == 0:
             return (
                 f"is {column.given[0]:.6g} in every run, though its distribution varies, so its effect "
-                f"cannot be learnt. Vary it, or give it the marginal ot.Dirac({column.given[0]:.6g})."
+                f"cannot be learned. Vary it, or give it the marginal ot.Dirac({column.given[0]:.6g})."
             ) + _OVERRIDE
         problem = f"covers only {column.covered:.1%} of its distribution"
     else:

@@ -9,13 +9,12 @@ from otslra.arguments._settings import setting
 from otslra.diagnostics._blind_spots import Design
 from otslra.diagnostics._failures import failure_regions
 from otslra.diagnostics._spread import spread_caution
+from otslra.fitting import _calibration
 from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.statistics._errors import Errors
 
-_NOTABLE_TAIL = 0.2  # an extrapolation error that is worth a warning, over the output's standard deviation
 _NAMED = 5  # outputs in one message
-_MOSTLY = 0.7  # of the whole error, so half of its square
 _MINOR = 0.5  # an input whose extrapolation error is below this share of the largest is not named
 
 
@@ -70,7 +69,9 @@ def _extrapolation(record: Record, errors: Errors) -> Finding | None:
         return None
     total, beyond, spread = errors.overall
     outer = np.hypot.reduce(beyond, axis=0)
-    unsure = np.flatnonzero(~(outer <= np.maximum(_NOTABLE_TAIL * spread, _MOSTLY * total)))
+    unsure = np.flatnonzero(
+        ~(outer <= np.maximum(_calibration.NOTABLE_TAIL * spread, _calibration.MOSTLY * total))
+    )
     if not len(unsure):
         return None
     sizes = np.nan_to_num(beyond[:, unsure] / spread[unsure], nan=np.inf).max(axis=1)

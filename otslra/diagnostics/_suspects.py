@@ -18,19 +18,15 @@ from otslra.arguments._messages import counted, rows_named
 from otslra.diagnostics._gatherings import lying_together
 from otslra.diagnostics._kriging import Kriging
 from otslra.distributions._rows import find_groups, leading_rows
+from otslra.fitting import _calibration
 from otslra.model._model import Model
 from otslra.model._record import Record
 from otslra.tensor._canonical import Kind
 from otslra.training._outputs import measure, power_of_two
 
-_ODD = 6.0  # times the median residual: about four standard deviations of normal ones
 _MOST = 0.2  # of the runs: any more are plainly a regime of the model
 _FEWEST, _TRUSTED_RUNS = 12, 300  # runs to judge by
-#: A suspect misses by this many of the kriging's standard deviations, and by this share of the output's.
-_CONTRADICTION, _VISIBLE = 12.0, 0.3
-_REMOTE = 3.0  # a standard deviation, over the usual one, beyond which the others only extrapolate
-_ABSURD = 20.0  # ranges of the other outputs: no extrapolation is that wrong
-_NO_REGIME = 1e4  # such ranges: no regime is that far from the rest
+_NO_REGIME = 1e4  # ranges of the other outputs: no regime is that far from the rest
 _MOST_OUTPUTS = 8  # that get a closer look: those with the oddest run
 _ROUNDING = 1e-9  # of the outputs' range
 
@@ -99,7 +95,7 @@ def _outputs_with_odd_runs(
     # A sparse model that meets every run to rounding has far too few coefficients to hide a wrong one.
     sparse = not any(terms.waves or Kind.REMAINDER in terms.kinds for _, terms in model.components)
     # Where a curve is all but flat, a blip that would not show on its graph is no sign of a wrong run.
-    least = _VISIBLE * np.median(record.posterior.run_std) if model.map.is_mixed else 0.0
+    least = _calibration.VISIBLE * np.median(record.posterior.run_std) if model.map.is_mixed else 0.0
     for i, (values, misses) in enumerate(zip(record.runs.y.T, residuals.T, strict=True)):
         rows = np.flatnonzero(np.isfinite(values))
         unit = power_of_two(np.median(np.abs(values[rows])) or np.abs(values[rows]).max())
@@ -113,7 +109,7 @@ def _outputs_with_odd_runs(
         odd = _standing_out(y, own)
         if len(odd := odd[np.abs(own[odd]) * unit >= least]):
             if noise is not None:  # a residual that its known noise explains is none
-                own = np.where(np.abs(own) * unit > _ODD * np.sqrt(noise[rows, i]), own, 0.0)
+                own = np.where(np.abs(own) * unit > _calibration.ODD * np.sqrt(noise[rows, i]), own, 0.0)
             yield _Output(i, rows, y, weights / _noise_shape(record, i, rows), own, odd)
 
 
@@ -134,12 +130,14 @@ def _standing_out(y: FloatArray, residuals: FloatArray) -> IntArray:
     """The runs that are worth a closer look: those whose residual or value stands out."""
     sizes = np.abs(np.nan_to_num([residuals, y - np.median(y)], nan=np.inf, posinf=1e300))
     scores = sizes / np.maximum(np.median(sizes, axis=1, keepdims=True), 1e-300)
-    scores[0, sizes[0] < _VISIBLE * np.median(sizes[1]) / 2] = 0.0
+    scores[0, sizes[0] < _calibration.VISIBLE * np.median(sizes[1]) / 2] = 0.0
     scores[1, sizes[0] < sizes[1] / 4] = 0.0  # an extreme value that was foreseen
     _, value, counts = np.unique(y, return_inverse=True, return_counts=True)
     scores[:, counts[value] > _MOST * len(y)] = 0.0
     order = np.argsort(-scores.max(axis=0), kind="stable")[: int(_MOST * len(y))]
-    return order[scores.max(axis=0)[order] > _ODD] if len(y) - len(order) >= _FEWEST else order[:0]
+    return (
+        order[scores.max(axis=0)[order] > _calibration.ODD] if len(y) - len(order) >= _FEWEST else order[:0]
+    )
 
 
 def _judge(record: Record, output: _Output, u: FloatArray) -> tuple[BoolArray, list[Finding]]:
@@ -152,7 +150,7 @@ def _judge(record: Record, output: _Output, u: FloatArray) -> tuple[BoolArray, l
     if sure.any() and (np.all(y > 0) or np.all(y < 0)):  # a steep output may be plain as a logarithm
         _, in_log, surrounded_in_log = _misses(u, np.log(np.abs(y)), output.weights, odd)
         sure, surrounded = sure & in_log, surrounded & surrounded_in_log
-    absurd, residuals = _beyond_a_gap(y, len(odd), _ABSURD), np.abs(output.residuals[odd])
+    absurd, residuals = _beyond_a_gap(y, len(odd), _calibration.ABSURD), np.abs(output.residuals[odd])
     wrong, departing = np.zeros((2, len(y)), bool)
     unforeseen = residuals > np.abs(misses) / 4  # by the metamodel too
     wrong[odd] = unforeseen & ((sure & surrounded) | absurd[odd])
@@ -164,7 +162,9 @@ def _judge(record: Record, output: _Output, u: FloatArray) -> tuple[BoolArray, l
     # Fill values and overflows may well gather, in the region where a solver fails.
     _, value, counts = np.unique(y, return_inverse=True, return_counts=True)
     certain = (absurd & (counts[value] > 1)) | _beyond_a_gap(y, len(odd), _NO_REGIME)
-    extreme = np.abs(y - np.median(y)) > _ODD * np.median(np.abs(y - np.median(y)))  # all, beside a plateau
+    extreme = np.abs(y - np.median(y)) > _calibration.ODD * np.median(
+        np.abs(y - np.median(y))
+    )  # all, beside a plateau
     signed = np.where(extreme, y - np.median(y), np.bincount(odd, misses, len(y)))
     groups, regimes = find_groups(record.runs.x[output.rows]), []  # copies of one run are no regime
     x = record.runs.x[output.rows[leading_rows(groups)]]
@@ -215,8 +215,10 @@ def _misses(
     kriging = Kriging(u[others], y[others], weights[others])
     (mean, std), (residuals, usual) = kriging.predict(u[odd], weights[odd]), kriging.leave_one_out()
     inflation = max(float(np.sqrt(np.mean((residuals / usual) ** 2))), 1.0)
-    sure = np.abs(y[odd] - mean) > np.maximum(_CONTRADICTION * inflation * std, _VISIBLE * y[others].std())
-    return y[odd] - mean, sure, std < _REMOTE * np.quantile(usual, 0.9)
+    sure = np.abs(y[odd] - mean) > np.maximum(
+        _calibration.CONTRADICTION * inflation * std, _calibration.VISIBLE * y[others].std()
+    )
+    return y[odd] - mean, sure, std < _calibration.REMOTE * np.quantile(usual, 0.9)
 
 
 def _beyond_a_gap(y: FloatArray, most: int, ranges: float) -> BoolArray:

@@ -47,6 +47,25 @@ FEW_RUNS, FEW_FREEDOM = (2.5, 6.0), 4.0
 #: On the output's own scale, the leave-one-out error is taken as at least this share of the folds', which
 #: have fewer runs. That raises a standard deviation by a factor of ``MOST_RAISED`` at most.
 HELD_OUT_SHARE, MOST_RAISED = 0.9, 3.0
+#: The cross-validation error raises the estimated error up to this quantile of the draws.
+LIKELY = 0.9
+#: In a relative error, the tails beyond the runs multiply the output's standard deviation by this at most,
+#: unless the factor on the error of extrapolation is below ``NEGLIGIBLE``.
+MOST_GROWTH, NEGLIGIBLE = 2.0, 1e-3
+
+# The thresholds of warnings. The same script counts the false alarms, and the wrong fits with no warning.
+
+#: An error beyond the runs is worth a warning if it is this share of the output's standard deviation, and
+#: ``MOSTLY`` of the whole error, which is half of its square.
+NOTABLE_TAIL, MOSTLY = 0.2, 0.7
+#: A residual stands out at this many times the median one: about four standard deviations of normal ones.
+ODD = 6.0
+#: A suspect run is missed by this many of a kriging's standard deviations, and by this share of the output's.
+CONTRADICTION, VISIBLE = 12.0, 0.3
+#: Where that standard deviation is this many times the usual one, the other runs only extrapolate.
+REMOTE = 3.0
+#: No extrapolation is wrong by this many ranges of the other outputs.
+ABSURD = 20.0
 
 
 class Misses(NamedTuple):

@@ -110,6 +110,11 @@ class Uncertainty(ResultCore):
             The points, one per row.
         marginalIndex : int
             The output.
+
+        Returns
+        -------
+        covariance : :class:`openturns.CovarianceMatrix`
+            One row and one column per point.
         """
         matrix = self._posterior().covariance(self._points(sample), self._output(marginalIndex))
         return ot.CovarianceMatrix(len(matrix), ot.Point(matrix.ravel()))
@@ -122,7 +127,7 @@ class Uncertainty(ResultCore):
         Parameters
         ----------
         size : int
-            How many. A point costs about as much for one as for a few hundred.
+            How many. Evaluating a few hundred at a point takes about as long as evaluating one.
         marginalIndex : int
             The output.
 

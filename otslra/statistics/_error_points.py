@@ -7,7 +7,6 @@ import openturns as ot
 import scipy
 
 from otslra._utils._types import FloatArray
-from otslra.bases._tame import has_tail
 from otslra.distributions._normal_space import NormalSpace
 from otslra.distributions._quadrature import Rule
 from otslra.distributions._scores import latin_scores, sobol_scores
@@ -21,9 +20,8 @@ _EXTREMES = 5  # runs at each end of an input, whose spacing says how far its di
 _LEVELS = np.array([1.0, 0.4, 0.1, 0.02, 0.0])  # strata of that excess
 
 
-def error_points(model: Model, distribution: ot.Distribution) -> Rule:
-    """A Latin hypercube, finer in the inputs' tails and towards the peak of an output on the log scale."""
-    tails = [k for k, marginal in enumerate(marginals(distribution)) if has_tail(marginal)]
+def error_points(model: Model, distribution: ot.Distribution, tails: list[int]) -> Rule:
+    """A Latin hypercube, finer in the inputs ``tails`` and towards the peak of an output on the log scale."""
     scores, weights = latin_scores(distribution.getDimension(), _POINTS, tails)
     space, edge = NormalSpace(distribution, exact=True), -scipy.special.ndtri(1 / _POINTS)
     x, bulk = space(scores), (np.abs(scores[:, tails]) < edge).all(axis=1)

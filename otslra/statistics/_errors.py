@@ -20,9 +20,6 @@ from otslra.statistics._error_points import error_points, past_the_runs
 from otslra.training._outputs import measure
 
 DRAWS = 256
-_GROWTH = 2.0  # the most that the tails beyond the runs are believed to multiply a standard deviation by
-_LIKELY = 0.9  # the quantile of the draws up to which the cross-validation error raises the estimate
-_TRUSTED = 1e-3  # a relative error of extrapolation that is too low to matter
 
 
 class Overall(NamedTuple):
@@ -49,9 +46,13 @@ class Errors:
         return self.posterior.draws(DRAWS, np.random.default_rng(0), for_integrals=True)
 
     @cached_property
+    def _tails(self) -> list[int]:
+        return [k for k, marginal in enumerate(marginals(self._record.distribution)) if has_tail(marginal)]
+
+    @cached_property
     def points(self) -> Rule:
         record = self._record
-        rule = error_points(record.model, record.distribution)
+        rule = error_points(record.model, record.distribution, self._tails)
         if record.inferred:
             wider = past_the_runs(rule, record.runs.x, record.distribution)
             with contextlib.suppress(ValueError):  # a basis that the user chose may have no value there
@@ -68,7 +69,7 @@ class Errors:
         with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
             for c, process, latent in self.posterior.each_process():
                 scale, nearest = model.map.scales[c], process.within(x)
-                z = latent(nearest if process.extrapolation > _TRUSTED else x)
+                z = latent(nearest if process.extrapolation > _calibration.NEGLIGIBLE else x)
                 values[:, c], own = scale.to_output(z), process.unit * np.sqrt(process.noise_at(x))
                 noise[c] = np.hypot.reduce(roots * model.map.carry_std(c, z, own))
                 excess = process.excess(x)
@@ -81,11 +82,14 @@ class Errors:
         noise = np.hypot(mix_std(noise), self.posterior.truncation_std)
         totals = np.hypot(mix_std(np.hypot.reduce(parts, axis=1)), noise)
         # The folds may show that one of the larger draws is the right one.
-        total = np.clip(_held_out_errors(self._record), *np.quantile(totals, [0.5, _LIKELY], axis=0))
+        total = np.clip(
+            _held_out_errors(self._record, self._tails),
+            *np.quantile(totals, [0.5, _calibration.LIKELY], axis=0),
+        )
         inner, *beyond = mix_std(np.median(parts, axis=0))
         # An exact fit is trusted beyond the runs. Any other may be wild there, and is believed only so far.
         within, everywhere = (measure(model.map.mix(each), weights).deviations for each in (values, whole))
-        spread = np.hypot(np.fmax(np.fmin(everywhere, _GROWTH * within), within), inner)
+        spread = np.hypot(np.fmax(np.fmin(everywhere, _calibration.MOST_GROWTH * within), within), inner)
         return Overall(total, np.array(beyond), np.hypot(spread, noise)), noise
 
     @property
@@ -124,10 +128,9 @@ class Errors:
         return np.nan_to_num(sizes / np.where(spread > 0, spread, 1.0), nan=np.inf, posinf=np.inf)
 
 
-def _held_out_errors(record: Record) -> FloatArray:
+def _held_out_errors(record: Record, tails: list[int]) -> FloatArray:
     """Their root mean square, but for the last two runs of each tail, which a fold must extrapolate to."""
     runs, ordered = record.runs, np.sort(record.runs.x, axis=0)
-    tails = [k for k, marginal in enumerate(marginals(record.distribution)) if has_tail(marginal)]
     rows = np.ones(len(ordered), dtype=bool)
     if len(ordered) > 8 * len(tails) > 0:
         rows = ((ordered[2] <= runs.x) & (runs.x <= ordered[-3]))[:, tails].all(axis=1)

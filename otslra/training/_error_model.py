@@ -8,7 +8,6 @@ import numpy as np
 
 from otslra._utils._types import FloatArray
 from otslra.bases._product import ProductBasis
-from otslra.bases._tame import has_tail
 from otslra.fitting import _calibration
 from otslra.fitting._calibration import Calibration, Misses, calibrate, extrapolation_factor
 from otslra.fitting._observations import row_keys
@@ -37,19 +36,18 @@ class Uncalibrated:
     noise_shape: CanonicalTensor | None = None
     other_rows: int = 0
     exact: bool = False
+    tails: bool = False  # whether an input has one, in which the metamodel levels off
     #: If the user gave the noise: the variance of one run over that of a row, which is a mean of replicates.
     known_noise: float = 0.0
 
 
 def calibrated(fit: Uncalibrated, held_out: Misses | None) -> GaussianProcess:
     """The posterior of a fit. ``held_out`` has the folds' errors, if there were folds."""
-    measures = (each._measure for each in fit.basis._bases)
-    tails = any(each.getDimension() == 1 and has_tail(each) for each in measures)
-    calibration = calibrate(fit.own, held_out, _calibration.NO_FOLDS, tails)
+    calibration = calibrate(fit.own, held_out, _calibration.NO_FOLDS, fit.tails)
     error = np.sqrt(calibration.inflation * np.mean(fit.own.variances))
     if fit.exact:  # its variances only reflect rounding
         error = min(error, np.median(np.abs(fit.own.errors)))
-    elif tails:  # however well it fits the runs, it levels off far from them
+    elif fit.tails:  # however well it fits the runs, it cannot follow the simulator there
         error = 1.0
     # A fit can be exact at a few levels and know nothing of the next.
     error = max(error, (fit.confirmed + 1) ** -_LEVELS_POWER)

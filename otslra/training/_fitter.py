@@ -94,6 +94,7 @@ class Fitter:
             confirmed=np.inf if outcome.exact else float(catalogue.confirmed.min()),
             other_rows=len(blend.data.y) - (len(source.data.y) if error else len(blend.data.runs)),
             exact=outcome.exact,
+            tails=catalogue.bounded is not catalogue.polynomials,
             noise_shape=noise.written(finished.frames) if noise and not error else None,
         )
         reason, scale = self._stop_reason(outcome), blend.latent.scale
