@@ -4,6 +4,9 @@ A recurrence is an array with one row ``(a, b, c)`` per polynomial: ``p_0 = c_0`
 ``p_k = c_k ((t - a_k) p_{k-1} - b_k p_{k-2})``. Those of several pieces are stacked on a first axis.
 """
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from otslra._utils._jit import MANY_POINTS, in_place
@@ -26,21 +29,8 @@ def _fill(t: FloatArray, recurrence: FloatArray, out: FloatArray) -> None:
                 out[k, i] = c * ((t[i] - a) * out[k - 1, i] - b * out[before, i])
 
 
-@in_place
-def _fill_pieces(t: FloatArray, pieces: IntArray, recurrences: FloatArray, out: FloatArray) -> None:
-    size = recurrences.shape[1]
-    for i in range(len(t)):
-        piece = pieces[i]
-        before, last = 0.0, recurrences[piece, 0, 2]
-        out[piece * size, i] = last
-        for k in range(1, size):
-            a, b, c = recurrences[piece, k, 0], recurrences[piece, k, 1], recurrences[piece, k, 2]
-            before, last = last, c * ((t[i] - a) * last - b * before)
-            out[piece * size + k, i] = last
-
-
 def _recur(t: FloatArray, a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
-    """What the kernels do, for few points. Each coefficient has a row per polynomial."""
+    """What the kernel does, for few points. Each coefficient has a row per polynomial."""
     out, lags = (t - a) * c, b * c
     out[0] = c[0]
     before = last = out[0]
@@ -56,23 +46,39 @@ def evaluate(t: FloatArray, recurrence: FloatArray) -> FloatArray:
     if len(t) < MANY_POINTS:
         with np.errstate(over="ignore", invalid="ignore"):
             return _recur(t, *recurrence.T[:, :, None])
+    return _filled(np.ascontiguousarray(t), recurrence)
+
+
+def _filled(t: FloatArray, recurrence: FloatArray) -> FloatArray:
     out = np.empty((len(recurrence), len(t)))
     out[0] = recurrence[0, 2]
-    _fill(np.ascontiguousarray(t), recurrence, out)
+    _fill(t, recurrence, out)
     return out
 
 
-def evaluate_pieces(t: FloatArray, pieces: IntArray, recurrences: FloatArray) -> FloatArray:
-    """The values of each piece's polynomials in turn, which are 0 at the points of other pieces."""
+def evaluate_pieces(t: FloatArray, pieces: IntArray, recurrences: FloatArray, mixing: Any = None) -> FloatArray:
+    """The values of each piece's polynomials in turn, which are 0 on other pieces; or ``mixing`` times them."""
     count, size, _ = recurrences.shape
-    out = np.zeros((count * size, len(t)))
-    if len(t) < MANY_POINTS:
-        with np.errstate(over="ignore", invalid="ignore"):
-            local = _recur(t, *recurrences.T.take(pieces, 2))
-        out.reshape(count, size, len(t))[pieces, :, np.arange(len(t))] = local.T
-    else:
-        _fill_pieces(np.ascontiguousarray(t), pieces.astype(np.int64, copy=False), recurrences, out)
-    return out
+    if len(t) >= MANY_POINTS and isinstance(mixing, np.ndarray):
+        return _by_piece(t, pieces, recurrences, mixing)
+    with np.errstate(over="ignore", invalid="ignore"):
+        local = _recur(t, *recurrences.T.take(pieces, 2))
+    out = np.zeros((count, size, len(t)))
+    out[pieces, :, np.arange(len(t))] = local.T
+    values = out.reshape(count * size, len(t))
+    return values if mixing is None else mixing @ values
+
+
+def _by_piece(t: FloatArray, pieces: IntArray, recurrences: FloatArray, mixing: FloatArray) -> FloatArray:
+    """With the points sorted by piece, each piece takes one small matrix product, and no zero is stored."""
+    order = np.argsort(pieces.astype(np.min_scalar_type(len(recurrences))), kind="stable")
+    t, out, size = t.take(order), np.empty((len(mixing), len(t))), recurrences.shape[1]
+    for k, (start, end) in enumerate(pairwise([0, *np.bincount(pieces).cumsum().tolist()])):
+        local = _filled(t[start:end], recurrences[k])
+        np.matmul(mixing[:, k * size : (k + 1) * size], local, out=out[:, start:end])
+    places = np.empty_like(order)
+    places[order] = np.arange(len(t))
+    return out.take(places, 1, mode="clip")
 
 
 def differentiate(t: FloatArray, pieces: IntArray, recurrences: FloatArray) -> FloatArray:

@@ -9,11 +9,13 @@ import numpy as np
 import openturns as ot
 
 from otslra._utils._formulas import Formula, number
+from otslra._utils._jit import MANY_POINTS
 from otslra._utils._types import FloatArray, IntArray
 from otslra.bases._basis import Basis, Derivatives, first_unit
 from otslra.bases._recurrence import differentiate, evaluate, evaluate_pieces
 from otslra.distributions._transform import Transform
 
+_FEW_BREAKS = 64  # comparing many points with each of these is faster than a binary search
 _FULLEST_SPARSE = 0.1  # a mixing matrix with fewer entries, as that of many wavelets, is applied as sparse
 
 
@@ -53,14 +55,15 @@ class RecurrentBasis(Basis):
         return csr_array(self._mixing)
 
     def _pieces(self, x: FloatArray) -> IntArray:
-        return np.searchsorted(self._breaks, x[:, 0], side="right")
+        if len(x) < MANY_POINTS or len(self._breaks) > _FEW_BREAKS:
+            return np.searchsorted(self._breaks, x[:, 0], side="right")
+        return np.add.reduce((x[:, 0] >= self._breaks[:, None]).view(np.uint8), dtype=np.uint8).astype(np.int64)
 
     def _values(self, x: FloatArray) -> FloatArray:
         t = self._variable(np.asarray(x[:, 0], dtype=float))
         if len(self._breaks):
-            values = evaluate_pieces(t, self._pieces(x), self._recurrences)
-        else:
-            values = evaluate(t, self._recurrences[0])
+            return evaluate_pieces(t, self._pieces(x), self._recurrences, self._mixer)
+        values = evaluate(t, self._recurrences[0])
         return values if self._mixing is None else self._mixer @ values
 
     def _derivatives(self, x: FloatArray) -> Derivatives:

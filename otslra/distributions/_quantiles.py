@@ -10,7 +10,7 @@ import openturns as ot
 import scipy
 
 from otslra._utils._types import FloatArray
-from otslra.distributions._structure import class_name, quantiles
+from otslra.distributions._structure import class_name, quantiles, support
 from otslra.distributions._transform import choose_transform
 
 REACH = 8.0  # of a standard normal variable, beyond which its CDF rounds to 1
@@ -24,9 +24,15 @@ def quantile_function(
     marginal: ot.Distribution, exact: bool = False, cells: int = _CELLS
 ) -> Callable[[FloatArray], FloatArray]:
     """The map from a standard normal variable to the marginal: ``exact``, or from a table of ``cells``."""
-    if class_name(marginal) in ("Normal", "LogNormal"):
+    if (name := class_name(marginal)) in ("Normal", "LogNormal"):
         return choose_transform(marginal).inverse
+    if name == "Uniform":
+        return partial(_between, *support(marginal))
     return partial(_solved, marginal) if exact else _Table(marginal, cells)
+
+
+def _between(low: float, high: float, z: FloatArray) -> FloatArray:
+    return np.minimum(low + (high - low) * scipy.special.ndtr(z), high)
 
 
 def _solved(marginal: ot.Distribution, z: FloatArray) -> FloatArray:

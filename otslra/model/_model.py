@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -117,14 +118,16 @@ class Model:
                 return None
             if scale is not None and gradients is not None:
                 gradients[c] *= scale.slope(z)
-            values.append(z if scale is None else scale.to_output(z))
+            values.append(z if scale is None else float(scale.to_output(z)))
         return values or None
 
     def value(self, point: FloatArray) -> list[float]:
         """The outputs at one point, a contiguous array of doubles."""
         if (values := self._quickly(point, None)) is None:
             return self(point[None])[0].tolist()
-        return (self.map.mix(np.array(values)) + self.map.offsets).tolist()
+        if self.map.is_mixed:
+            values = self.map.mix(np.array(values)).tolist()
+        return list(map(add, values, self.map.offsets.tolist()))
 
     def gradient(self, point: FloatArray) -> FloatArray:
         """Of shape (inputs, outputs)."""

@@ -23,7 +23,7 @@ class Link(NamedTuple):
 
 
 def _logistic(z: FloatArray) -> FloatArray:
-    return np.exp(-np.logaddexp(0.0, -z))
+    return 1 / (1 + np.exp(np.minimum(-z, 700.0)))
 
 
 #: Each link under the name of its inverse, which is how users know it. Saved files hold these names.

@@ -181,9 +181,7 @@ class Blend:
 
     def errors_of_all(self) -> FloatArray:
         """The leave-one-out error of every run, raised by as much as tuning has lowered it."""
-        whole = self.data.dense is self.data
-        errors = (each.misses.errors if whole else each.left_out() for _, each in self.members)
-        return np.dot([weight * np.exp(each.optimism / 2) for weight, each in self.members], list(errors))
+        return np.sum([weight * np.exp(each.optimism / 2) * each.left_out() for weight, each in self.members], 0)
 
     def jumps(self, k: int) -> list[float]:
         return sorted({place for _, each in self.members for place in each.jumps(k)})

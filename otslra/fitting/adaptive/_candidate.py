@@ -48,7 +48,7 @@ class Candidate(ABC):
 
     @abstractmethod
     def left_out(self) -> FloatArray:
-        """The leave-one-out error of every run, where they are more than ``misses`` has."""
+        """The leave-one-out error of every run. Only for a sparse model, or more runs than ``misses`` has."""
 
     def sketch(self, points: Points) -> FloatArray:
         """A prediction that is cheap, and good enough to judge it by."""

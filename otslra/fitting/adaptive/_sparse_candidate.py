@@ -23,8 +23,9 @@ from otslra.tensor._canonical import CanonicalTensor
 #: A polynomial of degree p grows about tenfold within this many widths of its support, over p^2.
 _REACH = 2.5
 _TANGENT_STEP = 1e-3  # of that distance
-#: One minus the leverage of a run that fixes a coefficient by itself. Without it, that one would be pruned.
-_ALONE = 0.02
+#: One minus the leverage of a run that fixes a coefficient by itself: in a fit with noise, which would prune
+#: that coefficient without the run, and in an exact one.
+_ALONE, _INDISPENSABLE = 0.02, 1e-5
 _SURE = 1e-2  # a variance of the standardised output
 
 
@@ -97,7 +98,12 @@ class SparseCandidate(Candidate):
         return self.model(self._stacked(points), self.data.offsets)
 
     def left_out(self) -> FloatArray:
-        return left_out_errors(self.model, self.data, _ALONE) / np.sqrt(self.data.weights)
+        return left_out_errors(self.model, self.data, 0.0 if self.trusted else _ALONE) / np.sqrt(self.data.weights)
+
+    @property
+    def has_spare_runs(self) -> bool:
+        """Whether the others would still fix every coefficient, were any one run left out."""
+        return bool(self._ridge.unexplained().min() > _INDISPENSABLE)
 
     def along_path(self, points: Points) -> dict[int, FloatArray]:
         """The outputs that the model of each rank predicts."""
