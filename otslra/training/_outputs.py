@@ -13,6 +13,7 @@ from otslra.fitting._observations import Observations
 _ROUNDING = 4 * np.finfo(float).eps  # an output whose relative range is below this is constant
 _HUGE_OFFSET = 1e3  # in standard deviations. A smaller mean stays in: removing it would raise the rank.
 _NEGLIGIBLE = 1e-11  # relative size of a principal component that is only rounding
+_BLIP = 1e-4  # how far an output moves in any other run, over how far it does in that of a blip
 _FARTHEST = 2.0  # a held-out run's standardised output, over the largest among all the runs
 
 # The share of the variance that principal components may leave out. Up to _AFFORDABLE times as many
@@ -83,7 +84,10 @@ class PrincipalComponents:
 
     def refitted(self, outputs: Outputs, training: IntArray) -> PrincipalComponents:
         """As many components, found from the ``training`` runs alone. They give scores to every run."""
-        seen, count = measure(outputs.y[training], self.shares[training]), len(self.directions)
+        seen, count = (
+            _without_blips(measure(outputs.y[training], self.shares[training])),
+            len(self.directions),
+        )
         standard = _standardised(outputs.y, seen)
         # An output may be flat but for one held-out run, whose scores would then be millions of deviations.
         bound = _FARTHEST * np.abs(self.standard).max()
@@ -111,6 +115,7 @@ class PrincipalComponents:
 
 def principal_components(outputs: Outputs, weights: FloatArray, maximum: int) -> PrincipalComponents | None:
     """At most ``maximum`` components, or None if the outputs are better fitted one by one."""
+    outputs = _without_blips(outputs)
     size = int(outputs.varying.sum())
     if not 0 < maximum < size:
         return None
@@ -122,6 +127,14 @@ def principal_components(outputs: Outputs, weights: FloatArray, maximum: int) ->
         return None
     directions = directions[values > _NEGLIGIBLE * values[0]]
     return PrincipalComponents(outputs.means, outputs.deviations, standard, directions, shares)
+
+
+def _without_blips(outputs: Outputs) -> Outputs:
+    """An output that moves in one run alone counts as constant, or every component would get its spike."""
+    if len(outputs.y) < 4:
+        return outputs
+    second, largest = np.partition(np.abs(outputs.y - np.median(outputs.y, axis=0)), -2, axis=0)[-2:]
+    return replace(outputs, deviations=np.where(second < _BLIP * largest, 0.0, outputs.deviations))
 
 
 def _standardised(y: FloatArray, by: Outputs) -> FloatArray:

@@ -93,5 +93,5 @@ def test_a_blip_where_curves_are_flat_costs_no_component_and_is_no_suspect():
     with pytest.warns(otslra.OtslraWarning, match="explains little"):  # of those seven outputs
         algorithm.run()
     result = algorithm.getResult()
-    assert np.std(np.array(result.getMetaModel()(new)) - curves(new)) < 0.25 * curves(new).std()
+    assert np.std(np.array(result.getMetaModel()(new)) - curves(new)) < 1e-4 * curves(new).std()
     assert not result.getSuspectRuns()
