@@ -82,7 +82,9 @@ class OutputDistribution(Uncertainty):
 
     def _moment(self, row: int, name: str) -> ot.Point:
         values, errors = (each[row] for each in self._shape.moments)
-        if len(unsure := np.flatnonzero(errors > _NOTABLE * np.maximum(np.abs(values), 1.0))):
+        # Where even the variance comes from values too rare to sample, the sampling error tells nothing.
+        beyond = [self._statistics.approximation_error(i) >= 1 for i in range(len(values))]
+        if len(unsure := np.flatnonzero((errors > _NOTABLE * np.maximum(np.abs(values), 1.0)) | beyond)):
             names = listing(
                 f"{self._record.output_names[i]} ({values[i]:.3g} +/- {errors[i]:.2g})" for i in unsure
             )

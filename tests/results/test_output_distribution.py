@@ -46,8 +46,10 @@ def test_dependent_inputs_count():
     assert (result.getSkewness()[0], result.getKurtosis()[0]) == pytest.approx((0.0, 3.0), abs=0.01)
 
 
-def test_a_kurtosis_that_rare_points_make_comes_with_a_warning():
-    result = exact(ot.JointDistribution([ot.LogNormal(0.0, 1.0)] * 2), lambda x: x.prod(axis=1), None)
+@pytest.mark.filterwarnings("ignore:.*may be infinite. The moments")
+@pytest.mark.parametrize("sigma", [1.0, 2.5])
+def test_a_kurtosis_that_rare_points_make_comes_with_a_warning(sigma):
+    result = exact(ot.JointDistribution([ot.LogNormal(0.0, sigma)] * 2), lambda x: x.prod(axis=1), None)
     with pytest.warns(otslra.OtslraWarning, match="computeQuantile"):
         result.getKurtosis()
 
