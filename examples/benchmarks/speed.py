@@ -14,7 +14,7 @@ from simulators import diffusion, diffusion_laws
 
 FORMULAS = ("Ishigami", "OTLCircuit", "Borehole", "SobolG", "WingWeight", "Welch20D")
 CALLS = ("point", "gradient", "sample")
-POINTS, SAMPLE, TURNS = 100, 1000, 5
+POINTS, SAMPLE, SAMPLE_INSIDE, TURNS = 100, 16_000, 1000, 3
 
 
 def tables():
@@ -39,12 +39,15 @@ def measure(problem, size, is_table):
     # The law inferred from a table may be narrower than the true one.
     sample = ours.result.getDistribution().getSample(SAMPLE)
     points = [sample[i] for i in range(POINTS)]
-    tasks = [lambda f: [f(p) for p in points], lambda f: [f.gradient(p) for p in points], lambda f: f(sample)]
-    functions = ours.predict, ot.Function(ours.predict)
+
+    def tasks(x):
+        return lambda f: [f(p) for p in points], lambda f: [f.gradient(p) for p in points], lambda f: f(x)
+
+    calls = (ours.predict, sample), (ot.Function(ours.predict), sample[:SAMPLE_INSIDE])
     return [
         seconds,
         seconds / reference,
-        *(ratio(task, f, chaos.predict) for f in functions for task in tasks),
+        *(ratio(task, f, chaos.predict) for f, x in calls for task in tasks(x)),
     ]
 
 

@@ -124,7 +124,7 @@ def _names(code: CodeType) -> Iterator[str]:
 @functools.cache
 def _announce() -> None:
     """Once per process: to the log, and to a person who waits at a terminal or in a notebook."""
-    message = "otslra is compiling its numerical kernels, which takes a few seconds the first time."
+    message = "otslra is compiling its numerical kernels, which takes a moment the first time."
     logging.getLogger("otslra").info(message)
     if is_watched():
         with contextlib.suppress(OSError):

@@ -1,6 +1,5 @@
 """The user's view of a running fit: progress callback, progress bar and stop callback."""
 
-import multiprocessing
 import sys
 import time
 from collections.abc import Callable
@@ -12,7 +11,7 @@ _TICK = 0.5  # seconds between two updates of the bar's clock
 
 def is_watched() -> bool:
     """Whether a person sees standard error, on a terminal or in a notebook. Never in a worker process."""
-    if multiprocessing.parent_process() is not None:
+    if "multiprocessing" in sys.modules and sys.modules["multiprocessing"].parent_process() is not None:
         return False
     try:
         return bool(sys.stderr.isatty()) or _in_notebook()

@@ -56,8 +56,10 @@ def _filled(t: FloatArray, recurrence: FloatArray) -> FloatArray:
     return out
 
 
-def evaluate_pieces(t: FloatArray, pieces: IntArray, recurrences: FloatArray, mixing: Any = None) -> FloatArray:
-    """The values of each piece's polynomials in turn, which are 0 on other pieces; or ``mixing`` times them."""
+def evaluate_pieces(
+    t: FloatArray, pieces: IntArray, recurrences: FloatArray, mixing: Any = None
+) -> FloatArray:
+    """Each piece's polynomials in turn, which are 0 on the other pieces; or ``mixing`` times them."""
     count, size, _ = recurrences.shape
     if len(t) >= MANY_POINTS and isinstance(mixing, np.ndarray):
         return _by_piece(t, pieces, recurrences, mixing)

@@ -57,7 +57,9 @@ class RecurrentBasis(Basis):
     def _pieces(self, x: FloatArray) -> IntArray:
         if len(x) < MANY_POINTS or len(self._breaks) > _FEW_BREAKS:
             return np.searchsorted(self._breaks, x[:, 0], side="right")
-        return np.add.reduce((x[:, 0] >= self._breaks[:, None]).view(np.uint8), dtype=np.uint8).astype(np.int64)
+        return np.add.reduce((x[:, 0] >= self._breaks[:, None]).view(np.uint8), dtype=np.uint8).astype(
+            np.int64
+        )
 
     def _values(self, x: FloatArray) -> FloatArray:
         t = self._variable(np.asarray(x[:, 0], dtype=float))

@@ -217,6 +217,31 @@ def test_more_runs_than_the_kernels_have_terms_are_all_used(monkeypatch):
     assert error(many, coupled) < 0.5 * error(few, coupled)
 
 
+def test_with_many_runs_leave_one_out_measures_the_error(monkeypatch):
+    for module, limit in (_data, "DENSE_ROWS"), (_data, "_MANY_ROWS"), (_search, "SEARCH_RUNS"):
+        monkeypatch.setattr(module, limit, 100)
+    result = fitted(coupled, cube(4), 600, noise=0.1, FoldsNumber=5)
+    noise = 0.1 / np.std(result.getOutputSample())
+    truth = np.hypot(error(result, coupled), noise)
+    assert result.getCrossValidationError()[0] == pytest.approx(truth, rel=0.25)
+
+
+@pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
+def test_an_exact_fit_that_hangs_on_one_run_is_not_called_exact_by_cross_validation():
+    x = np.random.default_rng(0).uniform(-1, 1, (40, 3))
+    x[:, 2] = np.arange(40) == 7
+    algorithm = otslra.SparseLowRankAlgorithm(x, x @ [1.0, 2.0, 3.0])
+    algorithm.run()
+    assert algorithm.getResult().getCrossValidationError()[0] > 0.1
+
+
+def test_a_large_sample_gets_the_values_of_small_ones():
+    result = fitted(coupled, cube(4), 60)
+    x, metamodel = np.random.default_rng(0).uniform(-1.2, 1.2, (6000, 4)), result.getMetaModel()
+    small = np.vstack([metamodel(each) for each in np.split(x, 3)])
+    np.testing.assert_allclose(metamodel(x), small, atol=1e-8)
+
+
 @pytest.mark.filterwarnings("ignore::otslra.OtslraWarning")
 def test_degree_zero_gives_the_mean():
     result = fitted(coupled, cube(4), 30, basis=0, FoldsNumber=3)

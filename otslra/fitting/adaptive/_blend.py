@@ -181,7 +181,9 @@ class Blend:
 
     def errors_of_all(self) -> FloatArray:
         """The leave-one-out error of every run, raised by as much as tuning has lowered it."""
-        return np.sum([weight * np.exp(each.optimism / 2) * each.left_out() for weight, each in self.members], 0)
+        return np.sum(
+            [weight * np.exp(each.optimism / 2) * each.left_out() for weight, each in self.members], 0
+        )
 
     def jumps(self, k: int) -> list[float]:
         return sorted({place for _, each in self.members for place in each.jumps(k)})

@@ -112,7 +112,9 @@ class Outcome(NamedTuple):
         data = self.blend.data
         if data.shifted is not None or data.clusters:
             return False
-        return data.has_many_rows or (self.exact and self.sparse.has_spare_runs and not self.sparse.route.cuts)
+        return data.has_many_rows or (
+            self.exact and self.sparse.has_spare_runs and not self.sparse.route.cuts
+        )
 
 
 class Fit:

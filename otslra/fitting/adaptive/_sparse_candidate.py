@@ -98,7 +98,9 @@ class SparseCandidate(Candidate):
         return self.model(self._stacked(points), self.data.offsets)
 
     def left_out(self) -> FloatArray:
-        return left_out_errors(self.model, self.data, 0.0 if self.trusted else _ALONE) / np.sqrt(self.data.weights)
+        return left_out_errors(self.model, self.data, 0.0 if self.trusted else _ALONE) / np.sqrt(
+            self.data.weights
+        )
 
     @property
     def has_spare_runs(self) -> bool:

@@ -8,8 +8,10 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 from sklearn.gaussian_process.kernels import RBF, RationalQuadratic
 
+from otslra._utils._triangular import inverted
 from otslra.fitting._points import Points
 from otslra.fitting.adaptive._processes import with_trend
+from otslra.fitting.kernels._anchors import Anchored
 from otslra.fitting.kernels._anova import Anova
 from otslra.fitting.kernels._gaussian import Gaussian
 from otslra.fitting.kernels._kernel import Product
@@ -36,7 +38,9 @@ def kernel(request):
     )
 
 
-def test_the_derivatives_are_those_of_the_matrix(kernel, make_data):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_derivatives_are_those_of_the_matrix(kernel, make_data, compiled, monkeypatch):
+    monkeypatch.setattr("otslra.fitting.kernels._anova._SMALL", 0 if compiled else 10**6)
     points, rng = make_data(levels=4).points, np.random.default_rng(1)
     weights, alpha = np.cov(rng.normal(size=(30, 40))), rng.normal(size=30)
     matrix, derivatives = kernel.linearised(points)
@@ -129,3 +133,30 @@ def test_a_factorisation_never_fails_unnoticed():
     assert 1e-9 < gaussian.jitter < 1e-6
     with pytest.raises(FloatingPointError):
         Gaussian(np.full((3, 3), np.nan), np.ones(3))
+
+
+def test_the_compiled_anova_kernel_is_the_plain_one(make_data, monkeypatch):
+    points = make_data(levels=4).points
+    plain = KERNELS["anova"].between(points, points[:7])
+    monkeypatch.setattr("otslra.fitting.kernels._anova._SMALL", 0)
+    np.testing.assert_allclose(KERNELS["anova"].between(points, points[:7]), plain, atol=1e-13)
+
+
+def test_anchored_weights_and_left_out_errors_are_those_of_ridge_regression(kernel, make_data):
+    data = make_data(size=60, levels=4)
+    fit = Anchored(Process(kernel, data.at_most(12), 0.01), data)
+    design, prior = (kernel.between(each, fit.anchors) + 1 for each in (data.points, fit.anchors))
+
+    def predictions(weights):
+        normal = design.T @ (weights[:, None] * design) + 0.01 * prior
+        return design @ np.linalg.solve(normal, (weights * data.y) @ design)
+
+    np.testing.assert_allclose(design @ fit.weights, predictions(data.weights), atol=1e-5)
+    others = [predictions(data.weights * (np.arange(60) != i))[i] for i in range(60)]
+    np.testing.assert_allclose(fit.left_out(), data.y - others, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [1, 96, 97, 250])
+def test_a_triangular_matrix_is_inverted(size):
+    upper = np.triu(np.random.default_rng(size).normal(size=(size, size))) + 10 * np.eye(size)
+    np.testing.assert_allclose(inverted(upper) @ upper, np.eye(size), atol=1e-12)
