@@ -16,6 +16,7 @@ from otslra.bases._basis import MAXIMUM_DEGREE, Basis
 from otslra.bases._categorical import CategoricalBasis
 from otslra.bases._gram import cross_gram, joint_rule
 from otslra.bases._polynomial import PolynomialBasis, polynomials_in
+from otslra.bases._spline import SplineBasis
 from otslra.distributions._structure import support
 from otslra.distributions._transform import choose_transform
 from otslra.statistics._statistics import Statistics
@@ -59,14 +60,17 @@ def chaos_terms(
     cause = (
         "the metamodel is no polynomial: it has splines, an output scale or several variables for one input"
     )
-    if floor >= tolerance and asked is not None:
+    # Splines were the algorithm's choice, where earlier releases chose polynomials and met any tolerance.
+    has_splines = any(isinstance(each, SplineBasis) for basis, _ in model.components for each in basis._bases)
+    binding = asked is not None and not has_splines
+    if floor >= tolerance and binding:
         raise ValueError(
             f"No chaos expansion was found within {floor:.2g} of the standard deviation, since "
             f"{cause}. Give a larger tolerance, or none."
         )
     reached, limit = tolerance if floor < tolerance else 2 * floor, setting("LowRankResult-MaximumChaosSize")
     while (indices := _leading(statistics, sources, reached, limit)) is None:
-        if asked is not None or not floor or reached > 1:
+        if (asked is not None and floor < tolerance) or not floor or reached > 1:
             raise ValueError(
                 f"At this tolerance the chaos expansion has more than {limit} terms. Give a larger "
                 "tolerance, or raise 'LowRankResult-MaximumChaosSize' in ot.ResourceMap."

@@ -103,7 +103,8 @@ class Exports(ResultCore):
         ----------
         tolerance : float, optional
             The root mean square of what is left out, over the output's standard deviation, is at most this.
-            If that cannot be met, it is an error. By default the export aims at 1e-6, and only warns.
+            If that cannot be met, it is an error; but for a metamodel on splines, a warning gives what was
+            reached. By default the export aims at 1e-6, and only warns.
 
         Returns
         -------

@@ -164,3 +164,17 @@ def test_the_export_does_not_pass_for_plain_least_squares(polynomial, law):
     chaos = polynomial(law, (1,)).getFunctionalChaosResult()
     assert not chaos.isLeastSquares()
     assert chaos.involvesModelSelection()
+
+
+def test_a_tolerance_that_splines_cannot_meet_is_only_a_warning():
+    x = np.random.default_rng(0).uniform(-1, 1, (50, 2))
+    y = 1 / (1 + 20 * (x[:, 0] - 0.3 * x[:, 1]) ** 2)
+    algorithm = otslra.SparseLowRankAlgorithm(x, y, ot.JointDistribution([ot.Uniform()] * 2))
+    algorithm.setFoldsNumber(0)
+    algorithm.run()
+    result = algorithm.getResult()
+    with pytest.warns(otslra.OtslraWarning, match="only within") as caught:
+        chaos = result.getFunctionalChaosResult(1e-12)
+    new = result.getDistribution().getSample(2000)
+    gaps = np.array(chaos.getMetaModel()(new)) - result.getMetaModel()(new)
+    assert gaps.std() / result.getStandardDeviation()[0] < float(str(caught[0].message).split()[6])
