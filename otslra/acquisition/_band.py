@@ -14,9 +14,6 @@ from otslra.acquisition._rare import resampled
 
 #: In standard deviations. Further from the limit state, a sign is taken as known.
 WIDTH = 3.0
-#: The share of each standard deviation that is taken to be common to all points. A posterior that is right at
-#: each point may still be wrong about how its errors cancel.
-_COHERENCE = 0.25
 
 
 def chance_of_failure(margins: FloatArray, stds: FloatArray) -> FloatArray:
@@ -37,15 +34,16 @@ class Band(NamedTuple):
     def stds(self) -> FloatArray:
         return np.maximum(np.sqrt(np.maximum(self.covariance.diagonal(), 0.0) + self.noise), 1e-150)
 
-    def draws(self, size: int, generator: np.random.Generator) -> FloatArray:
+    def draws(self, size: int, generator: np.random.Generator, coherence: float = 0.0) -> FloatArray:
         """Plausible true margins, one set in each row, for an even ``size``. They come in opposite pairs.
 
         The size of the errors is not known either, so each row has a random factor, of mean square 1.
+        ``coherence`` is the share of each standard deviation that is made common to all the points.
         """
         stds = self.stds
         matrix = (self.covariance + self.noise * np.eye(len(stds))) / stds / stds[:, None]
         upper, order, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=1e-6)
-        root = np.vstack([np.sqrt(1 - _COHERENCE**2) * np.triu(upper[:rank]), np.full(len(stds), _COHERENCE)])
+        root = np.vstack([np.sqrt(1 - coherence**2) * np.triu(upper[:rank]), np.full(len(stds), coherence)])
         sizes = np.sqrt(generator.exponential(size=(size // 2, 1)))
         errors = (
             sizes * generator.standard_normal((size // 2, rank + 1)) @ (stds * root[:, np.argsort(order)])

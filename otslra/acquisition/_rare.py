@@ -24,6 +24,7 @@ _CLUSTERS, _SWEEPS = 12, 6
 _DEFENCE = 0.12  # the share of a mixture that ignores what was found. It bounds the weights.
 _MOVE = 0.7  # the share that a newer sample takes
 _MANY_INPUTS = 20  # from which a cloud's clusters are mostly noise
+_BLOCK = 256  # points whose densities are computed at once, so that they stay in the cache
 
 Score = Callable[[FloatArray], FloatArray]
 
@@ -113,10 +114,17 @@ class Mixture:
         dimension, labels = self.centres.shape[1], resampled(self.shares, size, generator)
         noise = generator.standard_normal((size, dimension))
         points = self.centres[labels] + np.sqrt(self.variances[labels, None]) * noise
-        squares = np.einsum("ij,ij->i", points, points)[:, None]
-        logs = squares - (squares - 2 * points @ self.centres.T + np.sum(self.centres**2, 1)) / self.variances
-        logs = np.clip((logs - dimension * np.log(self.variances)) / 2, -600.0, 600.0)
-        return points, 1 / (np.exp(logs) @ self.shares)
+        # The logarithm of each component's density over the standard one is linear in these features.
+        features = np.column_stack([points, np.einsum("ij,ij->i", points, points), np.ones(size)])
+        constants = np.sum(self.centres**2, axis=1) / self.variances + dimension * np.log(self.variances)
+        slopes = np.vstack([self.centres.T / self.variances, (1 - 1 / self.variances) / 2, -constants / 2])
+        densities = np.empty(size)
+        for start in range(0, size, _BLOCK):
+            logs = features[start : start + _BLOCK] @ slopes
+            densities[start : start + _BLOCK] = (
+                np.exp(logs.clip(-600.0, 600.0, out=logs), out=logs) @ self.shares
+            )
+        return points, 1 / densities
 
 
 def resampled(weights: FloatArray, size: int, generator: np.random.Generator) -> IntArray:

@@ -55,6 +55,7 @@ class LowRankAlgorithm(FitSettings):
 
     #: Off for designs that the package places itself, which are not meant to look like a random sample.
     _warns_of_blind_spots = True
+    _seeks_tails = False  # whether the runs were placed in the tails on purpose
 
     def _make_learner(self, runs: Runs) -> Learner[Any]:
         """The method itself. Any randomness is drawn here, from ``ot.RandomGenerator``."""
@@ -138,7 +139,7 @@ class LowRankAlgorithm(FitSettings):
         """The rows that take part in the fit, their inputs moved onto the support, and why others do not."""
         weights = self._weights / self._weights.max()
         rows, distributions = np.flatnonzero(weights), marginals(self._distribution)
-        strict = setting("LowRankAlgorithm-CheckDistribution") and not self._inferred
+        strict = setting("LowRankAlgorithm-CheckDistribution") and not (self._inferred or self._seeks_tails)
         points = check_inputs(self._x[rows], weights[rows], rows, distributions, self._input_names, strict)
         kept = reachable(points, distributions, self._basis)
         if kept.all():

@@ -31,6 +31,8 @@ class Campaign(Controls):
     Each model has a ledger of its own. Only a system event has more than one.
     """
 
+    _WITHOUT_FAILED_RUNS = "around them the metamodel extrapolates, and its error is not known."
+
     def __init__(
         self, models: list[Any], distribution: ot.Distribution, budget: int, target: float, folds: int
     ):
@@ -105,7 +107,7 @@ class Campaign(Controls):
         if failures := self.getFailedSample().getSize() - before:
             warn(
                 f"The model returned NaN or infinity at {failures} points, which getFailedSample() lists. "
-                "They are left out: around them the metamodel extrapolates, and its error is not known."
+                f"They are left out: {self._WITHOUT_FAILED_RUNS}"
             )
         for caution in self._cautions():
             warn(caution)
@@ -154,6 +156,11 @@ class Campaign(Controls):
             How many points, at most 1000. Only a discrete distribution that has no more gives fewer.
         pendingSample : 2-d sequence of float, optional
             Points that are still running. They count as explored, as do the failed runs.
+
+        Returns
+        -------
+        points : :class:`openturns.Sample`
+            The inputs to run the simulator at.
 
         Notes
         -----
@@ -218,7 +225,12 @@ class Campaign(Controls):
         return to_sample(merged(self._ledgers)[0], self._ledgers[0].input_names)
 
     def getOutputSample(self) -> ot.Sample:
-        """The outputs of those runs. Separate models are side by side, with NaN where one was not called."""
+        """The outputs at the points of :meth:`getInputSample`.
+
+        Notes
+        -----
+        If an event has several models, their outputs are side by side, with NaN where one was not called.
+        """
         names = [name for ledger in self._ledgers for name in ledger.output_names or ()]
         return to_sample(np.hstack(merged(self._ledgers)[1]), names or None)
 
@@ -252,7 +264,7 @@ class Campaign(Controls):
         return ot.Distribution(self._distribution)
 
     def getTargetError(self) -> float:
-        """The target error."""
+        """The error at which :meth:`run` stops, or 0 to spend the whole budget."""
         return self._target
 
     def getClassName(self) -> str:

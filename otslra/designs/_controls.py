@@ -17,11 +17,11 @@ class Controls(RunControls):
         self._reset_controls()
 
     def getMaximumCallsNumber(self) -> int:
-        """The budget."""
+        """The budget: the most points that the model may be given."""
         return self._budget
 
     def setMaximumCallsNumber(self, maximumCallsNumber: int) -> None:
-        """Set the budget.
+        """Set the budget of calls of the model.
 
         Parameters
         ----------
@@ -55,6 +55,6 @@ class Controls(RunControls):
         Parameters
         ----------
         foldsNumber : int
-            At least 2. With 0 the fits are faster, and their errors are calibrated on leave-one-out.
+            0, or at least 2. With 0 the fits are faster, and their errors come from leave-one-out.
         """
         self._folds = as_folds(foldsNumber, None)

@@ -53,8 +53,8 @@ class LowRankExperiment(ot.ImportanceSamplingExperiment):
 
     OpenTURNS' ``ExperimentIntegration``, ``ProbabilitySimulationAlgorithm``, ``TensorProductExperiment`` and
     ``KarhunenLoeveQuadratureAlgorithm`` take it as it is. They need the density itself: where that is beyond
-    the range of floats, as with 28 inputs of size 1e11, they get a Monte Carlo design instead. So they do
-    with an OpenTURNS later than 1.28. For the rest:
+    the range of floats, as with 28 inputs of size 1e11, they get a Monte Carlo design instead. They also get
+    one with an OpenTURNS later than 1.28. Other algorithms need something else:
 
     - ``SobolIndicesExperiment``, the sensitivity algorithms and ``SubsetSampling`` refuse unequal weights.
       Give them a ``LowDiscrepancyExperiment`` or a ``MonteCarloExperiment``.

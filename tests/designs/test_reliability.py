@@ -1,5 +1,6 @@
 import gzip
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import stats
 
 from otslra import LowRankReliabilityAlgorithm, OtslraWarning
+from otslra.designs.reliability._surface import exact_degree
 
 tail = stats.norm.sf
 PLANE = ot.Normal(2)
@@ -115,6 +117,60 @@ def test_a_quadratic_in_thirty_inputs_is_found_once_the_runs_determine_it():
     )
 
 
+@pytest.mark.parametrize(
+    ("function", "size", "degree"),
+    [
+        (lambda x: 1e9 * x[:, 0] - x[:, 1], 11, 1),
+        (lambda x: x[:, 0] ** 2 + x[:, 3], 15, 2),
+        (lambda x: x[:, 0] ** 2 + x[:, 3], 14, None),
+        (lambda x: x[:, 1] ** 3, 40, 3),
+        (lambda x: x[:, 0] * x[:, 1], 40, None),
+        (lambda x: x[:, 0] + 1e-6 * np.abs(x[:, 1] - 5), 40, None),
+        (lambda x: 0 * x[:, 0], 40, None),
+    ],
+)
+def test_a_sum_of_polynomials_is_taken_only_if_it_is_exact_with_runs_to_spare(function, size, degree):
+    x = np.random.default_rng(0).normal(5.0, 1.0, (size, 4))
+    assert exact_degree(x, function(x), 6) == degree
+
+
+def test_the_first_design_in_many_inputs_has_a_point_near_the_origin():
+    x = make(lambda x: 1 / 0, ot.Less(), 0.0, ot.Normal(60)).computeNextPoints(65)
+    nearest, second = np.sort(np.linalg.norm(x, axis=1))[:2]
+    assert 0 < nearest < 2 and second > 6
+
+
+@pytest.mark.parametrize(("runs", "reason"), [(24, "target error is reached"), (80, "budget")])
+def test_a_long_study_does_not_end_on_one_precise_fit(runs, reason):
+    """The fit is exact, but the one before it is made to have been ten times too vague."""
+    x = np.random.default_rng(0).uniform(-5, 5, (runs, 2))
+    algorithm = make("x0 + x1", ot.Greater(), 3.0, MaximumCallsNumber=0)
+    algorithm.setInitialSample(x, x.sum(axis=1))
+    algorithm.run()
+    algorithm._analysis.errors[min(algorithm._analysis.errors)] = 0.5
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        algorithm.run()
+    assert reason in algorithm.getStopReason() and bool(caught) == (reason == "budget")
+
+
+def test_an_event_too_rare_to_measure_gives_a_bound_and_spares_the_budget():
+    x = np.random.default_rng(0).uniform(-9, 9, (36, 2))
+    algorithm = make("x0 + x1", ot.Greater(), 12.0)
+    algorithm.setInitialSample(x, x.sum(axis=1))
+    with pytest.warns(OtslraWarning, match="only bounded: it is below 1e-12"):
+        algorithm.run()
+    assert algorithm.getCallsNumber() == 0 and ends(algorithm)[1] >= tail(12 / 2**0.5)
+
+
+def test_a_square_root_scale_does_not_keep_the_fit_from_a_threshold_of_zero():
+    x = np.random.default_rng(0).normal(size=(16, 2))
+    algorithm = make(lambda x: 1 / 0, ot.Less(), 0.0, MaximumCallsNumber=0)
+    algorithm.setInitialSample(x, (3 + x[:, 1] + 0.1 * np.sin(x[:, 0] + x[:, 1])) ** 2)
+    algorithm.computeNextPoints(1)
+    assert "default" in algorithm._analysis.margins[0]._candidates
+
+
 def test_a_threshold_beyond_the_bound_of_a_positive_scale_is_still_found():
     """The first runs are all positive, and look like an exponential."""
     algorithm = make("exp(x0) - exp(-5)", ot.Less(), 0.0, ot.Normal(1), TargetError=0.2)
@@ -175,7 +231,7 @@ def test_failed_runs_and_an_exception_lose_nothing():
     with pytest.raises((OSError, RuntimeError), match="licence"):
         algorithm.run()
     kept = algorithm.getInputSample()
-    with pytest.warns(OtslraWarning, match="getFailedSample"):
+    with pytest.warns(OtslraWarning, match="getFailedSample.*may be far too low.*inside the event"):
         check(algorithm, tail(3), 60)
     points = np.vstack(batches)
     assert len(np.unique(points, axis=0)) == len(points) == algorithm.getCallsNumber()

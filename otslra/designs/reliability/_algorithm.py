@@ -11,14 +11,16 @@ import openturns as ot
 from otslra._pickling import stored
 from otslra._utils._threads import one_blas_thread
 from otslra._utils._types import BoolArray, FloatArray
+from otslra.acquisition._rare import RAREST
+from otslra.algorithms._sparse import SparseLowRankAlgorithm
 from otslra.arguments._samples import to_sample
 from otslra.arguments._settings import setting
 from otslra.arguments._values import as_distribution, as_real
 from otslra.bases._sampling import Sampler, _unseen
 from otslra.designs._campaign import EXHAUSTED, REACHED, Campaign
 from otslra.designs._ledger import merged
-from otslra.designs.reliability import _exploration
-from otslra.designs.reliability._analysis import FEWEST_CHECKS, Analysis, new_generator
+from otslra.designs.reliability import _exploration, _surface, _tuning
+from otslra.designs.reliability._analysis import Analysis, new_generator
 from otslra.designs.reliability._estimate import Estimate
 from otslra.designs.reliability._event import Mode, System, read_event
 from otslra.designs.reliability._graphs import draw_convergence
@@ -30,13 +32,11 @@ from otslra.distributions._normal_space import NormalSpace
 from otslra.results._next_points import usable
 from otslra.results._result import LowRankResult
 
-_FEWEST_RUNS, _SPARE_RUNS = 12, 6  # of the first design: at least so many, and so many more than the inputs
-_SMALLEST_BATCH, _GROWTH = 3, 10  # a batch adds one run for so many runs and inputs
 _NEGLIGIBLE = 1e-10  # a bound on the probability that ends the search for a failure
 _PATIENCE = 3  # that search takes at least so many first designs' worth of runs
-_MANY_INPUTS, _ROUNDING = 20, 1e-9  # from which a quadratic is tried first, and the error that it may have
+_BEYOND = 1e-3  # a fit's scale must pass the threshold by this share: a square root would end at one of 0
 _TYPICAL = 500  # points that give the spreads of the inputs and of the margins
-_NONE_FOUND = "no failure is found"
+_NONE_FOUND, _TOO_RARE = "no failure is found", "the event is too rare to measure"
 
 
 @stored("LowRankReliabilityAlgorithm", lambda self: self._state(), Campaign._from_state)
@@ -87,6 +87,12 @@ class LowRankReliabilityAlgorithm(Campaign):
     3e-05 True
     """
 
+    _WITHOUT_FAILED_RUNS = (
+        "the probability and its interval assume that the output goes on smoothly around them, and may be "
+        "far too low if it does not. If the model breaks down because the structure fails, make it return "
+        "one fixed value inside the event instead."
+    )
+
     def __init__(self, event: Any) -> None:
         models, distribution, self._modes, self._tree = read_event(event)
         super().__init__(
@@ -123,12 +129,12 @@ class LowRankReliabilityAlgorithm(Campaign):
         return NormalSpace(self._distribution)
 
     def _start(self) -> int:
-        wanted = self._space.dimension + _SPARE_RUNS
-        return max(min(wanted, self._most_runs() // 2 if self._budget else wanted), _FEWEST_RUNS)
+        wanted = self._space.dimension + _tuning.SPARE_RUNS
+        return max(min(wanted, self._most_runs() // 2 if self._budget else wanted), _tuning.FEWEST_RUNS)
 
     def _natural_batch(self) -> int:
         runs = max(ledger.runs for ledger in self._ledgers)
-        return max((runs + self._space.dimension) // _GROWTH, _SMALLEST_BATCH)
+        return max((runs + self._space.dimension) // _tuning.GROWTH, _tuning.SMALLEST_BATCH)
 
     def _first_points(self, size: int, known: FloatArray) -> FloatArray:
         points = _exploration.first_design(self._space, size, new_generator())
@@ -145,23 +151,23 @@ class LowRankReliabilityAlgorithm(Campaign):
             points = np.vstack([points, self._first_points(size - len(points), known)])
         return points, np.pad(wanted, ((0, 0), (0, len(points) - wanted.shape[1])), constant_values=True)
 
-    def _default_fit(self, mode: Mode, rows: BoolArray, level: float) -> LowRankResult:
-        """The default fit, unless a quadratic response surface with no cross terms is exact.
+    def _algorithm(self, inputs: ot.Sample, outputs: ot.Sample, basis: Any = None) -> SparseLowRankAlgorithm:
+        algorithm = super()._algorithm(inputs, outputs, basis)
+        algorithm._seeks_tails = True
+        return algorithm
 
-        With many inputs, the default's search stops before it has all the terms of that surface.
-        """
+    def _default_fit(self, mode: Mode, rows: BoolArray, level: float) -> LowRankResult:
+        """The default fit to these runs of a mode, or the sum of polynomials that they determine."""
         inputs, outputs = self._ledgers[mode.model].samples(np.flatnonzero(rows))
-        outputs, dimension = outputs.getMarginal(mode.output), self._space.dimension
-        if dimension > _MANY_INPUTS and len(inputs) > 2 * dimension + FEWEST_CHECKS:
-            algorithm = self._algorithm(inputs, outputs, 2)
+        y = np.ravel(outputs := outputs.getMarginal(mode.output))
+        if degree := _surface.exact_degree(np.array(inputs), y, _tuning.FEWEST_CHECKS):
+            algorithm = self._algorithm(inputs, outputs, degree)
             algorithm.setUseRemainder(False)
             algorithm._run(diagnose=False)
-            surface = algorithm.getResult()
-            misfit = np.ptp(surface.getMetaModel()(inputs) - outputs)
-            if surface.getRank() == 0 and misfit < _ROUNDING * np.ptp(outputs):
-                return surface
+            if _surface.is_exact(np.ravel(algorithm.getResult().getMetaModel()(inputs)) - y, y):
+                return algorithm.getResult()
         algorithm = self._algorithm(inputs, outputs)
-        algorithm._level = level
+        algorithm._level = level + _BEYOND * (level - y.mean())
         algorithm._run(diagnose=False)  # the warnings are about moments and indices
         return algorithm.getResult()
 
@@ -183,20 +189,33 @@ class LowRankReliabilityAlgorithm(Campaign):
     def _fit(self) -> str | None:
         counts, analysis = [ledger.runs for ledger in self._ledgers], self._analysis
         if analysis is None or list(map(len, analysis.runs)) != counts:
-            earlier = [min(max(n - max(n // _GROWTH, FEWEST_CHECKS), self._start()), n) for n in counts]
+            earlier = [
+                min(max(n - max(n // _tuning.GROWTH, _tuning.FEWEST_CHECKS), self._start()), n)
+                for n in counts
+            ]
             if analysis is None and earlier != counts:  # no batch has checked the fit: the last runs do
                 analysis = self._analyse(earlier, None)
             self._latest, self._analysis = None, (analysis := self._analyse(counts, analysis))
-        estimate = analysis.estimate(self._target) if analysis.rough.error <= self._target else analysis.rough
-        self._note(estimate)
-        if analysis.checked and estimate.error <= self._target:
-            tails = (
-                _exploration.unvisited_tails(self._space, x.x, analysis.rough.probability)
-                for x in self._ledgers
-            )
-            return None if any(tails) else REACHED
-        hopeless = not (analysis.seen and estimate.probability) and estimate.bounds()[1] <= _NEGLIGIBLE
-        return _NONE_FOUND if hopeless and max(counts) >= _PATIENCE * self._start() else None
+        may_end = analysis.rough.error <= self._target and self._is_confirmed(analysis)
+        self._note(estimate := analysis.estimate(self._target) if may_end else analysis.quick)
+        if may_end and estimate.error <= self._target:
+            return REACHED
+        if max(counts) < _PATIENCE * self._start():
+            return None
+        if analysis.seen and estimate.probability:
+            return _TOO_RARE if estimate.bounds()[1] <= RAREST else None
+        return _NONE_FOUND if estimate.bounds()[1] <= _NEGLIGIBLE else None
+
+    def _is_confirmed(self, analysis: Analysis) -> bool:
+        """Whether runs have checked the fits and visited the tails, and the latest fits were all precise."""
+        runs = max(analysis.errors)
+        since = runs - _tuning.CONFIRMING_SHARE * (runs - self._start() * len(self._ledgers))
+        worst = max(error for count, error in analysis.errors.items() if count >= min(since, runs))
+        tails = (
+            _exploration.unvisited_tails(self._space, ledger.x, analysis.rough.probability)
+            for ledger in self._ledgers
+        )
+        return analysis.checked and worst <= _tuning.CONFIRMING_SLACK * self._target and not any(tails)
 
     def _note(self, estimate: Estimate) -> None:
         runs = sum(ledger.runs for ledger in self._ledgers)
@@ -211,17 +230,22 @@ class LowRankReliabilityAlgorithm(Campaign):
         if self._reason == REACHED or complete or (self._target == 0 and found):
             return ()
         low, high = estimate.bounds()
+        if self._reason == _TOO_RARE:
+            return (f"The probability is only bounded: it is below {high:.2g}, the least that is measured.",)
         remedy = "Raise the budget with setMaximumCallsNumber, and call run() again to go on."
+        # It takes two runs per input to tell how the margin bends along each one.
+        too_few = not analysis.checked or min(map(len, analysis.runs)) <= 2 * self._space.dimension + 1
         if not found:
             cause = f"None of the {sum(map(len, analysis.runs))} runs is in the event"
             cause = "The metamodel is never in the event" if analysis.seen else cause
             remedy = "" if self._reason == _NONE_FOUND else f" {remedy}"
+            doubt = " With so few runs, even that bound may be wrong." if too_few else ""
             return (
                 f"{cause}, so its probability is only bounded: it is below {high:.2g}, unless failure comes "
-                f"with no sign in the output. Check the threshold and the operator.{remedy}",
+                f"with no sign in the output.{doubt} Check the threshold and the operator.{remedy}",
             )
         advice = f"Use the interval, from {low:.3g} to {high:.3g}, rather than the estimate."
-        if estimate.error <= self._target or not analysis.checked:
+        if estimate.error <= self._target or too_few:
             advice = "Too few runs have checked the fit or looked elsewhere: even the interval may be wrong."
         fault = f"The probability is not known to within {100 * self._target:.3g}%, as {self._reason}."
         return (f"{fault} {advice} {remedy}",)

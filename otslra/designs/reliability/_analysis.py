@@ -12,7 +12,7 @@ from otslra.acquisition import _band
 from otslra.acquisition._gaps import farthest
 from otslra.acquisition._rare import Mixture, descend, measure, resampled
 from otslra.bases._sampling import _unseen
-from otslra.designs.reliability import _exploration
+from otslra.designs.reliability import _exploration, _tuning
 from otslra.designs.reliability._estimate import Estimate
 from otslra.designs.reliability._event import Mode, Tree, system_chance, system_margin
 from otslra.designs.reliability._margin import Margin
@@ -22,11 +22,7 @@ _POINTS, _NODES = 8000, 600  # of the importance sample, and of those that stand
 _JUDGES = 2000  # of its points, on which the next candidates are compared
 _DRAWS = 1000  # of the posterior
 _BLOCKS = 100  # the most importance samples that an estimate takes
-_SAMPLING = 0.12  # the standard deviation allowed to sampling, over the target: it widens an interval by 3%
-#: The runs of each model that must have been predicted before they were fitted, for a study to end.
-FEWEST_CHECKS = 6
-_EXPLORATION = 2.0  # times the root of the runs' number: those that look for failure where no fit sees any
-_SETTLED = 0.5  # a relative error below which the probability says how far out to look
+_VAGUEST = 4.0  # a relative error of the fits, beyond which sampling is made no coarser
 
 
 def new_generator() -> np.random.Generator:
@@ -38,7 +34,7 @@ class Analysis:
     """An importance sample of the points that fail or may fail, and draws of their probability.
 
     The ``previous`` analysis had only the first of the runs. How far the probability has moved since counts
-    as one more error.
+    as one more error, unless the fits are so exact that no point's side is in doubt.
     """
 
     def __init__(
@@ -54,7 +50,7 @@ class Analysis:
         self.runs = list(
             {mode.model: each.runs.x for mode, each in zip(modes, margins, strict=True)}.values()
         )
-        self.checked = all(each.checks >= FEWEST_CHECKS for each in margins)
+        self.checked = all(each.checks >= _tuning.FEWEST_CHECKS for each in margins)
         #: Whether runs have failed in enough modes to make the event.
         self.seen = bool(system_margin(tree, [each.runs.margins.min() for each in margins]) <= 0)
         generator = new_generator()
@@ -62,6 +58,11 @@ class Analysis:
         self._estimates: dict[float, Estimate] = {}
         with one_blas_thread():
             self._sample(generator, previous)
+        #: The relative error of this analysis and of each earlier one, by the number of runs of all models.
+        self.errors: dict[int, float] = {
+            **(previous.errors if previous else {}),
+            sum(map(len, self.runs)): self.rough.error,
+        }
 
     def margin(self, x: FloatArray) -> FloatArray:
         """The system's predicted margin."""
@@ -102,14 +103,18 @@ class Analysis:
         self._failing = x[resampled(failing, _NODES, generator)] if failing.any() else x[:0]
         self._shifts = np.zeros(_DRAWS)  # draws of the true probability, less that of the predicted margins
         if len(rows):
-            draws = [self._band(each, x[:0]).draws(_DRAWS, generator) for each in self.margins]
+            draws = [
+                self._band(each, x[:0]).draws(_DRAWS, generator, _tuning.COHERENCE) for each in self.margins
+            ]
             self._shifts = (system_margin(self.tree, draws) <= 0) @ self._masses
             self._shifts -= self._masses[failing[rows] > 0].sum()
-        if previous is not None:
+        if len(rows) and previous is not None:
             moved = failing.sum() - masses[previous.margin(x) <= 0].sum()
-            self._shifts += min(abs(moved), failing.sum()) / 2 * generator.standard_normal(_DRAWS)
+            self._shifts += _tuning.DRIFT * min(abs(moved), failing.sum()) * generator.standard_normal(_DRAWS)
         #: With no sampling error, and so good enough only to tell whether a better one is worth its time.
-        self.rough = self._estimate(min(float(failing.sum()), 1.0), 0.0)
+        self.rough = self._estimate(predicted := min(float(failing.sum()), 1.0), 0.0)
+        #: The same with the sampling error of this one sample.
+        self.quick = self._estimate(predicted, float(failing.std()) * _POINTS**0.5)
 
     def _band(self, margin: Margin, pending: FloatArray) -> _band.Band:
         x = np.vstack([self._nodes, pending])
@@ -118,7 +123,8 @@ class Analysis:
     def _estimate(self, predicted: float, sampling: float) -> Estimate:
         """The median of the draws about the probability of the ``predicted`` margins."""
         levels = (np.random.default_rng(self.seed).permutation(_DRAWS) + 0.5) / _DRAWS
-        draws = np.sort(np.clip(predicted + self._shifts + sampling * scipy.special.ndtri(levels), 0.0, 1.0))
+        errors = _tuning.SAMPLING_SAFETY * sampling * scipy.special.ndtri(levels)
+        draws = np.sort(np.clip(predicted + self._shifts + errors, 0.0, 1.0))
         probability = float(np.median(draws)) if self.seen or predicted else 0.0
         if not self.seen:  # the model itself has never been seen to fail
             draws[: _DRAWS // 2] = 0.0
@@ -127,7 +133,7 @@ class Analysis:
     def estimate(self, target: float) -> Estimate:
         """The estimate, with a sampling error that is small beside ``target``, or beside the fits' error."""
         if target not in self._estimates:
-            precision = _SAMPLING * max(target, min(self.rough.error, 1.0) / 2)
+            precision = _tuning.SAMPLING * max(target, min(self.rough.error, _VAGUEST) / 2)
             generator = np.random.default_rng(self.seed)
             with one_blas_thread():
                 mixture = self.mixture.sharpened(self._score, _POINTS, generator)
@@ -144,9 +150,9 @@ class Analysis:
         generator, space, probability = new_generator(), self.space, self.rough.probability
         known = [np.vstack(pair) for pair in zip(self.runs, pending, strict=True)]
         count, everywhere = max(map(len, known)), np.vstack(known)
-        exploring = int(_EXPLORATION * (count + size) ** 0.5) - int(_EXPLORATION * count**0.5)
+        exploring = int(_tuning.EXPLORATION * (count + size) ** 0.5) - int(_tuning.EXPLORATION * count**0.5)
         points = everywhere[:0]
-        for own in known if self.rough.error < _SETTLED else ():
+        for own in known if self.rough.bounds()[1] < (1 + _tuning.SETTLED) * probability else ():
             own, room = np.vstack([own, points]), size - len(points)
             tails = _exploration.tail_points(space, own, probability, room, self.margin, generator)
             points = np.vstack([points, tails])
@@ -156,7 +162,7 @@ class Analysis:
         rows, first = list(dict.fromkeys(row for _, row in calls)), len(points)
         points = np.vstack([points, self._nodes[rows]])
         ball = _exploration.ball(space, probability, max(_NODES, 4 * size), generator)
-        for pool, total in ((self._failing, (settling + 1) // 2), (ball, size)):
+        for pool, total in ((self._failing, first + (settling + 1) // 2), (ball, size)):
             taken, missing = np.vstack([everywhere, points]), total - len(points) - len(calls) + len(rows)
             if missing > 0 and len(pool := pool[_unseen(pool, taken)]):
                 points = np.vstack([points, pool[farthest(space.scores(taken), space.scores(pool), missing)]])
@@ -165,7 +171,9 @@ class Analysis:
         for model, row in calls:
             wanted[model, first + rows.index(row)] = True
         for mode, margin in zip(self.modes, self.margins, strict=True):
-            if margin.checks < FEWEST_CHECKS:  # no fit is trusted to say that its model does not matter
+            if (
+                margin.checks < _tuning.FEWEST_CHECKS
+            ):  # no fit is trusted to say that its model does not matter
                 wanted[mode.model, _unseen(points, known[mode.model])] = True
         return points, wanted
 

@@ -8,14 +8,13 @@ import numpy as np
 import scipy
 
 from otslra._utils._types import FloatArray
+from otslra.designs.reliability import _tuning
 from otslra.distributions._normal_space import NormalSpace
 from otslra.distributions._structure import independent_blocks, quantiles
 
-_INDEX = 3.5  # the reliability index that the first design is spread for
-_DEEPEST = 5.2  # that of a probability of 1e-7
-_REACH = 0.7  # how far beyond the index these runs go: a region there holds a tenth as much, or less
+_DEEPEST = 5.2  # the largest reliability index that runs explore for: that of a probability of 1e-7
+_CENTRAL = 0.1  # of its distance, for the central point: a model may be singular at the origin itself
 _TRIALS = 30  # random designs or points, of which the best is kept
-_TAIL_RUNS = 4  # that share the visits to all the tails
 
 Margins = Callable[[FloatArray], FloatArray]
 
@@ -27,14 +26,18 @@ def _index(probability: float) -> float:
 def first_design(space: NormalSpace, size: int, generator: np.random.Generator) -> FloatArray:
     """A Latin hypercube of normal scores, about as far from the origin as failures are.
 
-    Each input also goes once into each of its tails, however many inputs there are.
+    Each input also goes once into each of its tails, however many inputs there are. The most central point
+    moves near the origin: with many inputs the others are all about equally far from it, so they cannot show
+    a bend that all the inputs share.
     """
     strata = np.tile(np.arange(size)[:, None], space.dimension)
     trials = [generator.permuted(strata, axis=0) + generator.random(strata.shape) for _ in range(_TRIALS)]
     cube = max(trials, key=lambda each: scipy.spatial.distance.pdist(each).min(initial=np.inf))
-    u = (2 * cube / size - 1) * min(np.sqrt(3 + 3 * _INDEX**2 / space.dimension), _INDEX + _REACH)
-    if size > _TAIL_RUNS:
-        u[cube < 1], u[cube >= size - 1] = -_INDEX - _REACH, _INDEX + _REACH
+    edge = _tuning.USUAL_INDEX + _tuning.REACH
+    u = (2 * cube / size - 1) * min(np.sqrt(3 + 3 * _tuning.USUAL_INDEX**2 / space.dimension), edge)
+    if size > _tuning.TAIL_RUNS:
+        u[cube < 1], u[cube >= size - 1] = -edge, edge
+        u[np.linalg.norm(u, axis=1).argmin()] *= _CENTRAL
     return space(u)
 
 
@@ -59,12 +62,12 @@ def tail_points(
     generator: np.random.Generator,
 ) -> FloatArray:
     """At most ``size`` points that visit those tails, several at once, where the fit sees no failure."""
-    points, together = x[:0], max(2, -(-2 * space.dimension // _TAIL_RUNS))
+    points, together = x[:0], max(2, -(-2 * space.dimension // _tuning.TAIL_RUNS))
     while len(points) < size and (tails := unvisited_tails(space, np.vstack([x, points]), probability)):
         u = generator.standard_normal((_TRIALS, space.dimension))
         for row in u:
             for k, side in list(dict(tails[i] for i in generator.permutation(len(tails))).items())[:together]:
-                row[k] = side * (_index(probability) + _REACH)
+                row[k] = side * (_index(probability) + _tuning.REACH)
         found = margins(trials := space(u))
         points = np.vstack([points, trials[np.argmin(np.where(found > 0, found, np.inf))]])
     return points
@@ -73,7 +76,7 @@ def tail_points(
 def ball(space: NormalSpace, probability: float, size: int, generator: np.random.Generator) -> FloatArray:
     """Points as far out as a region of failure could lie and still matter."""
     u, dimension = generator.standard_normal((size, space.dimension)), space.dimension
-    radius = np.sqrt(dimension - 1 + (_index(probability) + _REACH) ** 2)
+    radius = np.sqrt(dimension - 1 + (_index(probability) + _tuning.REACH) ** 2)
     return space(
         u * (radius * generator.random(size) ** (1 / dimension) / np.linalg.norm(u, axis=1))[:, None]
     )

@@ -14,17 +14,11 @@ import openturns as ot
 import scipy
 
 from otslra._utils._types import BoolArray, FloatArray
+from otslra.designs.reliability import _tuning
 
-_LENGTH = 8.0  # the usual length scale, in standard deviations of an input: longer than the runs are apart
-_ROUGHNESS = 1e-4  # the usual variance of the rougher kernel, over that of the other
-#: Prior standard deviations of the logarithms of the mean length scale, of each one about that mean, and of
-#: the roughness.
-_SPREADS = 1.0, 1.0, 3.0
 _STEPS = 25  # of the optimiser
 _SWEEPS, _DAMPING = 25, 0.5  # of expectation propagation
-_SLOPE = 0.4  # the least slope of a process that has only signs, over the usual slope of the prior
 _NUGGET = 1e-10  # of the prior variance: it lets runs coincide
-_GLOBAL_SHARE = 0.3  # of a local variance, that comes from all the runs
 _BLOCK = 32_768  # values of the kernel handled at once, so that they stay in the cache
 
 
@@ -56,13 +50,13 @@ def _whitener(matrix: FloatArray, noises: FloatArray | float) -> FloatArray:
 def _tuned(points: FloatArray, values: FloatArray) -> tuple[FloatArray, float, float]:
     """The most probable length scales and roughness, and the prior variance that goes with them."""
     count, dimension = points.shape
-    usual = np.append(np.full(dimension, _LENGTH), _ROUGHNESS)
-    precision = np.diag(np.append(np.full(dimension, _SPREADS[1]), _SPREADS[2]) ** -2)
-    precision[:-1, :-1] += (_SPREADS[0] ** -2 / dimension - _SPREADS[1] ** -2) / dimension
+    usual = np.append(np.full(dimension, _tuning.LENGTH), _tuning.ROUGHNESS)
+    precision = np.diag(np.append(np.full(dimension, _tuning.LENGTH_SPREAD), _tuning.ROUGHNESS_SPREAD) ** -2)
+    precision[:-1, :-1] -= (1 - 1 / dimension) / dimension / _tuning.LENGTH_SPREAD**2
 
     def loss(logs: FloatArray) -> tuple[float, FloatArray, float]:
         """Minus the log posterior, its gradient, and the most likely variance."""
-        scaled, roughness = points / (usual * np.exp(logs))[:-1], _ROUGHNESS * np.exp(logs[-1])
+        scaled, roughness = points / (usual * np.exp(logs))[:-1], _tuning.ROUGHNESS * np.exp(logs[-1])
         whitener = _whitener(_kernel(distances := _distances(scaled, scaled), roughness), 0.0)
         inverse, variance = whitener.T @ whitener, float(np.mean((whitener @ values) ** 2))
         weights = inverse @ values
@@ -81,7 +75,7 @@ def _tuned(points: FloatArray, values: FloatArray) -> tuple[FloatArray, float, f
         bounds=[(-3.0, 5.0)] * dimension + [(-9.0, 9.0)],
         options={"maxfun": _STEPS, "ftol": 1e-4},
     ).x
-    return _LENGTH * np.exp(logs[:-1]), _ROUGHNESS * float(np.exp(logs[-1])), loss(logs)[2]
+    return _tuning.LENGTH * np.exp(logs[:-1]), _tuning.ROUGHNESS * float(np.exp(logs[-1])), loss(logs)[2]
 
 
 def _depths(points: FloatArray, signs: FloatArray) -> FloatArray:
@@ -127,13 +121,13 @@ class Kriging:
     def __init__(
         self, x: FloatArray, values: FloatArray, censored: BoolArray, centre: FloatArray, spreads: FloatArray
     ) -> None:
-        lengths, self._roughness, variance = np.full(x.shape[1], _LENGTH), 0.0, 1.0
+        lengths, self._roughness, variance = np.full(x.shape[1], _tuning.LENGTH), 0.0, 1.0
         if not censored.all():
             lengths, self._roughness, variance = _tuned((x[~censored] - centre) / spreads, values[~censored])
         self._centre, self._lengths, self._unit = centre, spreads * lengths, float(np.sqrt(variance))
         self._points = self._scaled(x)
         # With no value to go by, the process is made to grow away from the boundary, as a margin does.
-        depths = _SLOPE * _depths(self._points, np.sign(values)) if censored.all() else 0.0
+        depths = _tuning.SIGNS_SLOPE * _depths(self._points, np.sign(values)) if censored.all() else 0.0
         matrix = self._between(self._points, self._points)
         values, noises = _propagated(matrix, values / self._unit, censored, depths)
         self._whitener = _whitener(matrix, noises)
@@ -155,7 +149,7 @@ class Kriging:
         explained = self._between(points, self._points) @ self._whitener.T
         shares = (explained @ self._whitener) ** 2 + 1e-300  # the squared weight of each run at each point
         local = shares @ self._squares / shares.sum(axis=1)
-        return explained, self._unit * np.sqrt(local + _GLOBAL_SHARE * (self._squares.mean() - local))
+        return explained, self._unit * np.sqrt(local + _tuning.GLOBAL_SHARE * (self._squares.mean() - local))
 
     def mean(self, x: FloatArray) -> FloatArray:
         """The prediction at each row."""

@@ -16,15 +16,13 @@ import scipy
 
 from otslra._utils._types import BoolArray, FloatArray
 from otslra.acquisition._band import WIDTH, chance_of_failure
+from otslra.designs.reliability import _tuning
 from otslra.designs.reliability._event import Mode
 from otslra.designs.reliability._kriging import Kriging, hazard
 from otslra.model._margin import GaussianMargin
 from otslra.results._result import LowRankResult
 from otslra.training._checks import MINIMUM_RUNS
 
-_CHECKS, _WILDEST = 12, 3.0  # the latest runs that check a candidate, and the most that one error counts for
-_OWN_CHECKS = 4  # a candidate's own calibration counts for so many checks
-_HANDICAPS = {"default": 1.0, "kriging": 1.5, "signs": 4.0}  # factors of the losses: smooth is more usual
 _FIRST = 12  # runs that give the typical margin: later ones gather where it is 0
 _HUGE = 1e100
 
@@ -119,7 +117,10 @@ class Margin:
         #: How many runs were predicted before they were fitted.
         self.checks: int = previous.checks + len(runs.x) - len(previous.runs.x) if previous else 0
         self._factors = {name: self._factor(name) for name in self._candidates}
-        self.kind = min(self._candidates, key=lambda name: self._loss(name, near))
+        rivals, failures = list(self._candidates), np.count_nonzero(runs.margins <= 0)
+        if informative and min(failures, len(runs.x) - failures) < _tuning.FEWEST_SIGNS:
+            rivals.remove("signs")
+        self.kind = min(rivals, key=lambda name: self._loss(name, near))
         self.chosen = self._candidates[self.kind]
         # The modes of a system are compared in units of their own spreads.
         self._unit = float(np.subtract(*np.quantile(self.chosen.mean(typical), [0.84, 0.16]))) / 2 or 1.0
@@ -135,13 +136,15 @@ class Margin:
         for name, candidate in self._candidates.items() if len(x := runs.x[new]) else ():
             means, stds = candidate.mean(x), np.maximum(candidate.std(x), 1 / _HUGE)
             z = np.sign(runs.margins[new]) * means / stds
-            odds = np.log(2 * scipy.special.ndtr(np.maximum(z / self._factors[name], 1 - _WILDEST)))
-            z = np.clip(z, -_WILDEST, _HUGE)
+            odds = np.log(2 * scipy.special.ndtr(np.maximum(z / self._factors[name], 1 - _tuning.WILDEST)))
+            z = np.clip(z, -_tuning.WILDEST, _HUGE)
             squares = 1 - z * hazard(z)  # on average, given the sign
             if (values := candidate.transformed(runs.margins[new])) is not None:
-                exact = np.minimum(np.abs(values - means) / stds, _WILDEST) ** 2
+                exact = np.minimum(np.abs(values - means) / stds, _tuning.WILDEST) ** 2
                 squares = np.where(runs.censored[new], squares, exact)
-            records[name] = np.hstack([self._record(name), [squares, odds]])[:, -max(_CHECKS, len(x)) :]
+            records[name] = np.hstack([self._record(name), [squares, odds]])[
+                :, -max(_tuning.CHECKS, len(x)) :
+            ]
         return records
 
     def _record(self, name: str) -> FloatArray:
@@ -150,7 +153,7 @@ class Margin:
     def _factor(self, name: str) -> float:
         """The widening that matches a candidate's checks, and leaves no run surely on the wrong side."""
         candidate, (x, margins, *_) = self._candidates[name], self.runs
-        factor = np.sqrt(np.append(self._record(name)[0], np.ones(_OWN_CHECKS)).mean())
+        factor = np.sqrt(np.append(self._record(name)[0], np.ones(_tuning.OWN_CHECKS)).mean())
         if name != "default":  # errors at a kink are rare and large, so a few small ones prove nothing
             factor = max(factor, 1.0)
         if (wrong := ((means := candidate.mean(x)) > 0) != (margins > 0)).any():
@@ -168,7 +171,8 @@ class Margin:
             return float(np.any((candidate.mean(self.runs.x) > 0) != (self.runs.margins > 0)))
         chances = chance_of_failure(candidate.mean(near[0]), self._factors[name] * candidate.std(near[0]))
         misplaced = near[1] @ np.minimum(chances, 1 - chances)
-        return float(_HANDICAPS[name] * misplaced * np.exp(-self._record(name)[1, -_CHECKS:].sum()))
+        handicap = {"kriging": _tuning.KRIGING_HANDICAP, "signs": _tuning.SIGNS_HANDICAP}.get(name, 1.0)
+        return float(handicap * misplaced * np.exp(-self._record(name)[1, -_tuning.CHECKS :].sum()))
 
     def metamodel(self) -> ot.Function | None:
         """The chosen metamodel of the output, or None if it is that of ``fit``."""

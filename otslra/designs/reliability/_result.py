@@ -74,7 +74,13 @@ class LowRankReliabilityResult:
         LowRankReliabilityResult.__init__(self, state["_estimate"], [state["_fit"]], [None])
 
     def getProbabilityEstimate(self) -> float:
-        """Return the median of the probabilities that the runs leave plausible. If 0, read the interval."""
+        """Return the estimate of the event's probability.
+
+        Notes
+        -----
+        It is the median of the probabilities that the runs leave plausible. If it is 0, no failure was found,
+        and :meth:`getProbabilityInterval` gives an upper bound.
+        """
         return self._estimate.probability
 
     def getProbabilityInterval(self, confidenceLevel: float = 0.95) -> ot.Interval:
@@ -199,14 +205,15 @@ class LowRankReliabilityResult:
 
         Notes
         -----
-        It goes on past a clip. If the output jumps, only its side of the threshold may be meaningful.
+        Where the model's output is clipped, the metamodel is not. If the output jumps, the metamodel may only
+        tell on which side of the threshold it is.
         """
         fit = self.getMetaModelResult(modeIndex)
         function = self._metamodels[modeIndex]
         return fit.getMetaModel() if function is None else ot.Function(function)
 
     def getMetaModelResult(self, modeIndex: int = 0) -> LowRankResult:
-        """Return the :class:`~otslra.LowRankResult` of the default fit to a mode's runs, less clipped ones.
+        """Return the :class:`~otslra.LowRankResult` of the default fit to a mode's runs.
 
         Parameters
         ----------
@@ -215,7 +222,8 @@ class LowRankReliabilityResult:
 
         Notes
         -----
-        Its metamodel is that of :meth:`getMetaModel`, unless kriging was surer of the limit state.
+        Runs whose output is clipped are left out. If the output has a kink or a jump, the probability may
+        come from kriging instead of this fit: :meth:`getMetaModel` always gives the metamodel that was used.
         """
         return self._fits[as_integer(modeIndex, "modeIndex", 0, len(self._fits) - 1)]
 
