@@ -14,6 +14,7 @@ import otslra
 
 HEADING = ["model", "runs", "Monte Carlo's error"]
 HEADING += ["optimised Latin hypercube", "LowRankExperiment", "sequential", "its true over reported error"]
+_TEST_RUNS = {}
 
 
 def optimised_hypercube(distribution, size):
@@ -21,10 +22,17 @@ def optimised_hypercube(distribution, size):
     return ot.SimulatedAnnealingLHS(hypercube, ot.SpaceFillingC2(), ot.GeometricProfile()).generate()
 
 
+def test_runs(problem):
+    """The same for every seed. Some models take a minute to run them."""
+    if problem.name not in _TEST_RUNS:
+        _TEST_RUNS[problem.name] = problem.draw(5000, 999)
+    return _TEST_RUNS[problem.name]
+
+
 def errors(problem, seed, folds):
     """The true error on each design, then the error that the sequential algorithm reports."""
     distribution, size = problem.distribution, 2 * problem.sizes[0]
-    x_test, y_test = problem.draw(5000, 999)
+    x_test, y_test = test_runs(problem)
 
     def model(x):
         return problem.model(np.array(x))

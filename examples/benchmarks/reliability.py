@@ -175,11 +175,17 @@ def otbenchmark_problems():
 SUITES = {"reliability": lambda: [*problems(), *clipped_and_jumping()], "otbenchmark": otbenchmark_problems}
 
 
-def study(problem, seed):
-    """The relative error, whether the interval holds the reference, the calls, and whether it warned.
+class Outcome(NamedTuple):
+    error: float  # relative to the reference
+    covered: bool  # whether the interval holds the reference
+    calls: int
+    warned: bool
+    spent: bool  # whether the whole budget was
+    earlier: int  # the intervals that a smaller budget would have left
+    holding: int  # those of them that hold the reference
 
-    Then the number of earlier intervals, which a smaller budget would have left, and of those that cover.
-    """
+
+def study(problem, seed):
     distribution = problem.distribution
     model = ot.PythonFunction(
         distribution.getDimension(), 1, func_sample=lambda x: problem.margin(np.array(x))[:, None]
@@ -197,17 +203,32 @@ def study(problem, seed):
         highs / problem.probability >= 1 - problem.tolerance
     )
     earlier = covered[:-1][runs[:-1] >= runs[0] + CHECKS]
-    return error, covered[-1], algo.getCallsNumber(), bool(caught), len(earlier), earlier.sum()
+    calls = algo.getCallsNumber()
+    spent = calls >= algo.getMaximumCallsNumber()
+    return Outcome(error, covered[-1], calls, bool(caught), spent, len(earlier), earlier.sum())
+
+
+def options_of(description, seeds, first_seed):
+    parser = common_options(description)
+    parser.add_argument("--suite", choices=SUITES, default="reliability")
+    parser.add_argument("--seeds", type=int, default=seeds)
+    parser.add_argument("--first-seed", type=int, default=first_seed)
+    parser.add_argument("--only", nargs="+", metavar="PROBLEM")
+    return parser
+
+
+def selection(options):
+    """The problems and the seeds."""
+    chosen = [each for each in SUITES[options.suite]() if each.name in (options.only or [each.name])]
+    if unknown := set(options.only or ()) - {each.name for each in chosen}:
+        raise SystemExit(f"The suite {options.suite} has no problem named {', '.join(sorted(unknown))}.")
+    return chosen, range(options.first_seed, options.first_seed + options.seeds)
 
 
 def main():
-    parser = common_options(__doc__)
-    parser.add_argument("--suite", choices=SUITES, default="reliability")
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--only", nargs="+", metavar="PROBLEM")
-    options = parser.parse_args()
-    chosen = [each for each in SUITES[options.suite]() if each.name in (options.only or [each.name])]
-    tasks = [(problem, seed) for problem in chosen for seed in range(options.seeds)]
+    options = options_of(__doc__, seeds=3, first_seed=0).parse_args()
+    chosen, seeds = selection(options)
+    tasks = [(problem, seed) for problem in chosen for seed in seeds]
     tables = np.reshape(list(run_all(study, tasks, options.jobs)), (len(chosen), options.seeds, -1))
     rows = [["problem", "inputs", "probability", "median calls", "worst error", "covered", "warned"]]
     for problem, table in zip(chosen, tables, strict=True):
@@ -223,12 +244,15 @@ def main():
             ]
         )
     report(rows, options.write, options.suite)
-    errors, covered, calls, _, earlier, holding = tables.reshape(-1, tables.shape[-1]).T
+    errors, covered, calls, _, spent, earlier, holding = tables.reshape(-1, tables.shape[-1]).T
     print(
         f"\nOf {len(calls)} studies, {np.sum(np.abs(errors) < 0.1)} are within 10% and {covered.sum():.0f} "
         f"are covered, in a median of {np.median(calls):.0f} calls. "
+        f"{spent.sum():.0f} spent the whole budget. "
         f"Of their {earlier.sum():.0f} earlier intervals, {holding.sum():.0f} cover."
     )
+    right, holds = (each.reshape(len(chosen), -1).all(axis=1) for each in (np.abs(errors) < 0.1, covered))
+    print(f"Of {len(chosen)} problems, {right.sum()} are within 10% and {holds.sum()} covered on every seed.")
 
 
 if __name__ == "__main__":
