@@ -27,15 +27,15 @@ WILDEST = 8.0
 #: tail, that need comes from the runs that a fold must extrapolate to, whose error is counted apart.
 MODEST = 8.0
 #: The factor on the error of extrapolation. It is the same however well a model fits, unless it is exact.
-EXTRAPOLATION = 1.25
+EXTRAPOLATION = 1.2
 #: Below this error a fit may be exact, and that factor falls as the error's square.
 EXACT = 1.5e-5
 #: The nodes of the cubic that continues a model lie this share of the runs' range apart. The distance to that
 #: cubic counts for less once the next degree would change it by more than 1 / ``WARINESS`` of itself.
-SPACING, WARINESS = 0.125, 1.5
+SPACING, WARINESS = 0.1, 1.5
 #: A model that goes on as a line is its own cubic. So this share of its move beyond the runs counts too. That
 #: move counts in full from about ``REACH`` of their range beyond them.
-SLOPE, REACH = 0.07, 0.1
+SLOPE, REACH = 0.1, 0.1
 #: A prediction interval follows the errors of the runs within about this many standard deviations, and of
 #: ``AVERAGE_RUNS`` average ones. It is ``LOCAL_MARGIN`` times as wide, since so few runs measure it roughly.
 BANDWIDTH, AVERAGE_RUNS, LOCAL_MARGIN = 0.4, 3.0, 1.07
