@@ -140,7 +140,7 @@ def memory(points=10**7):
         )
 
     function = otslra.LowRankResult(make_record(10, 5, remainder=200)).getMetaModel()
-    function(np.zeros((10, 10)))
+    function(np.zeros((8000, 10)))  # loads the compiler
     sample = ot.Sample(points, [0.3] * 10)
     before = peak()
     output = function(sample)

@@ -19,7 +19,7 @@ from otslra.tensor._rounding import rounded
 
 _SLACK = 2.0  # how far the change at some points may exceed what was allowed on average
 _ROUGHLY = 1e-3  # the variance that splines may lose of a model that only shapes the intervals
-_SHARES = (1.0, 0.5)  # of the tolerance, at each try
+_SHARES = (1.0, 0.5, 0.25, 0.12)  # of the tolerance, at each try
 
 #: Makes the frame of input k. It gets the covariance to hold, the variance that it may lose, and the jumps.
 FrameMaker = Callable[[int, Callable[[Points], FloatArray], float, Sequence[float]], Frame]
