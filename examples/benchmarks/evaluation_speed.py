@@ -2,13 +2,15 @@
 
 The metamodels have random coefficients, so that their size is the stated one whatever a fit would choose.
 speed.py measures fitted ones.
-Needs the benchmark extra. Run it with OMP_NUM_THREADS=1 OPENTURNS_NUM_THREADS=1; it takes a minute and 2 GB.
+Needs the benchmark extra. Run it with OMP_NUM_THREADS=1 OPENTURNS_NUM_THREADS=1; it takes two minutes and 2
+GB.
 """
 
 import argparse
 import subprocess
 import sys
 import time
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -130,6 +132,20 @@ def trains():
         print(f"{dimension} inputs on the log scale: statistics in {seconds:.2f} s, train within {error:.1e}")
 
 
+def intervals(points=10**6):
+    """Prediction intervals of a real fit. The memory is that of numpy's arrays, the answer's included."""
+    x = np.random.default_rng(0).uniform(-1, 1, (100, 5))
+    distribution = ot.JointDistribution([ot.Uniform()] * 5)
+    y = np.logaddexp(x[:, 0] * x[:, 1], x[:, 2:].sum(axis=1))
+    algorithm = otslra.SparseLowRankAlgorithm(x, y, distribution)
+    algorithm.run()
+    result, sample = algorithm.getResult(), distribution.getSample(points)
+    result.computePredictionInterval(sample[:8000])
+    tracemalloc.start()
+    seconds = timed(result.computePredictionInterval, sample, repeats=1)
+    print(f"{points:,} intervals: {seconds:.0f} s, {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB")
+
+
 def memory(points=10**7):
     """In a process of its own, whose peak then belongs to this call."""
     import resource
@@ -150,7 +166,7 @@ def memory(points=10**7):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["evaluation", "indices", "trains", "memory"])
+    parser.add_argument("part", nargs="?", choices=["evaluation", "indices", "trains", "memory", "intervals"])
     if part := parser.parse_args().part:
         globals()[part]()
     else:
@@ -158,3 +174,4 @@ if __name__ == "__main__":
         evaluation()
         indices()
         trains()
+        intervals()
