@@ -39,9 +39,9 @@ class GaussianMargin:
         return self._of_outputs(self._level + self._sign * margins)
 
     def mean(self, x: FloatArray) -> FloatArray:
-        """The prediction at each row."""
+        """The prediction at each row. Far in a tail the output may overflow, and still has a side."""
         with np.errstate(over="ignore"):
-            return self._of_outputs(self._model(x)[:, 0])
+            return self._of_outputs(self._model.map.to_output(0, self._model.latent(0, x)))
 
     def std(self, x: FloatArray) -> FloatArray:
         """The standard deviation of its error, noise included."""

@@ -8,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from otslra import LowRankReliabilityAlgorithm, OtslraWarning
+from otslra import LowRankReliabilityAlgorithm, OtslraWarning, SparseLowRankAlgorithm
 from otslra.designs.reliability._event import Mode, read_event, system_margin
 from otslra.designs.reliability._kriging import Kriging
 from otslra.designs.reliability._margin import Runs
+from otslra.model._margin import GaussianMargin
 
 tail = stats.norm.sf
 INPUTS = ot.RandomVector(ot.Normal(2))
@@ -179,3 +180,13 @@ def test_kriging_passes_through_its_runs_and_doubts_most_along_a_kink():
     assert kriging.std(line).mean() > 1.5 * kriging.std(line + 0.9).mean()
     assert_allclose(kriging.covariance(line).diagonal(), kriging.std(line) ** 2, rtol=1e-4)
     assert_allclose(np.ravel(kriging.function("2 * {mean}")(line)), 2 * kriging.mean(line), atol=1e-6)
+
+
+def test_a_margin_keeps_its_side_where_the_metamodel_overflows():
+    x = np.random.default_rng(0).normal(size=(30, 2))
+    algorithm = SparseLowRankAlgorithm(x, np.exp(x[:, 0] + 0.5 * x[:, 1]), ot.Normal(2), 1)
+    algorithm.setOutputScale("log")
+    algorithm.setUseRemainder(False)
+    algorithm.run()
+    margin = GaussianMargin(algorithm.getResult()._record.posterior, 2.0, -1.0)
+    assert np.sign(margin.mean(np.array([[1e4, 0.0], [0.0, 0.0]]))).tolist() == [-1, 1]

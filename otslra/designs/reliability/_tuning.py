@@ -67,8 +67,9 @@ OWN_CHECKS = 4
 KRIGING_HANDICAP = 1.5
 SIGNS_HANDICAP = 4.0
 #: Kriging on signs competes once so many runs are on each side. Before, it sees hardly any failure, and so
-#: expects little probability on the wrong side whatever the truth.
-FEWEST_SIGNS = 6
+#: expects little probability on the wrong side whatever the truth. Twice as many are too late: where a
+#: margin jumps, the other candidates may never find them.
+FEWEST_SIGNS = 3
 
 # Kriging of a margin that is not smooth
 
