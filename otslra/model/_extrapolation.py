@@ -15,6 +15,7 @@ from otslra._utils._types import FloatArray
 from otslra.fitting import _calibration
 
 _NODES = 5  # those of a cubic, and one to check it
+_FARTHEST = 1e3  # spacings: an input that is the same in every run has no range to measure a step by
 
 
 def extrapolation_error(
@@ -29,7 +30,7 @@ def extrapolation_error(
 
     ``distances`` are the steps' lengths, in ranges of the runs. Points lie along the last axis but one.
     """
-    counts = np.maximum(distances / _calibration.SPACING, 1e-100)  # of the nodes' spacings in each step
+    counts = np.clip(distances / _calibration.SPACING, 1e-100, _FARTHEST)  # spacings in each step
     nodes = np.concatenate([edge - j * steps / counts[..., None] for j in range(_NODES)], axis=-2)
     differences, factors, terms = np.array(np.split(function(nodes), _NODES, axis=-1)), 1.0, []
     for order in range(_NODES):  # Newton's backward formula

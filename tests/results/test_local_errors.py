@@ -40,3 +40,9 @@ def test_intervals_are_wider_where_the_simulator_is_rougher(tmp_path):
     result.save(tmp_path / "result.otslra")
     loaded = otslra.LowRankResult.Load(tmp_path / "result.otslra")
     np.testing.assert_allclose(np.ravel(loaded.computePredictionInterval(new)[1]), high)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_error_is_finite_where_an_input_leaves_its_only_value():
+    edge, step, distance = np.zeros((1, 1)), np.ones((1, 1)), np.array([1e100])  # in ranges of 0
+    assert 0 < extrapolation_error(lambda x: np.sin(x[:, 0]), np.sin(1.0), edge, step, distance, 0.1)[0] < 1
