@@ -46,3 +46,12 @@ def test_intervals_are_wider_where_the_simulator_is_rougher(tmp_path):
 def test_the_error_is_finite_where_an_input_leaves_its_only_value():
     edge, step, distance = np.zeros((1, 1)), np.ones((1, 1)), np.array([1e100])  # in ranges of 0
     assert 0 < extrapolation_error(lambda x: np.sin(x[:, 0]), np.sin(1.0), edge, step, distance, 0.1)[0] < 1
+
+
+def test_an_input_that_never_varies_is_fitted_with_finite_intervals():
+    x = np.column_stack([np.random.default_rng(0).random((20, 2)), np.zeros(20)])
+    algo = otslra.SparseLowRankAlgorithm(x, np.sin(5 * x[:, 0] * x[:, 1]))
+    algo.setFoldsNumber(0)
+    algo.run()
+    low, high = np.ravel(algo.getResult().computePredictionInterval([[0.5, 0.5, 0.0]]))
+    assert 0.5 < low < np.sin(1.25) < high < 1.5

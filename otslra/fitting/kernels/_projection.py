@@ -86,7 +86,8 @@ class Projection(Kernel):
         known = np.linalg.qr(self.directions)[0]
         across = np.eye(len(known)) - known @ known.T
         new = np.linalg.eigh(across @ curvature @ across)[1][:, 0]
-        length = 0.15 * np.linalg.norm(summands @ self.directions) / np.linalg.norm(summands @ new)
+        spread = np.linalg.norm(summands @ new) or 1.0  # 0 along an input that is the same in every run
+        length = 0.15 * np.linalg.norm(summands @ self.directions) / spread
         return Projection(
             self.summands, np.column_stack([self.directions, length * new]), self.parameters[-1]
         )
