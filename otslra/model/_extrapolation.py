@@ -32,7 +32,9 @@ def extrapolation_error(
     """
     counts = np.clip(distances / _calibration.SPACING, 1e-100, _FARTHEST)  # spacings in each step
     nodes = np.concatenate([edge - j * steps / counts[..., None] for j in range(_NODES)], axis=-2)
-    differences, factors, terms = np.array(np.split(function(nodes), _NODES, axis=-1)), 1.0, []
+    differences = np.array(np.split(function(nodes), _NODES, axis=-1))
+    factors: FloatArray = np.ones(counts.shape)
+    terms = []
     for order in range(_NODES):  # Newton's backward formula
         terms.append(factors * differences[0])
         differences, factors = differences[:-1] - differences[1:], factors * (counts + order) / (order + 1)
