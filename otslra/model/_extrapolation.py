@@ -30,8 +30,9 @@ def extrapolation_error(
 
     ``distances`` are the steps' lengths, in ranges of the runs. Points lie along the last axis but one.
     """
-    counts = np.clip(distances / _calibration.SPACING, 1e-100, _FARTHEST)  # spacings in each step
+    counts = np.maximum(distances / _calibration.SPACING, 1e-100)  # spacings in each step
     nodes = np.concatenate([edge - j * steps / counts[..., None] for j in range(_NODES)], axis=-2)
+    counts = np.minimum(counts, _FARTHEST)  # only now, so that the nodes stay among the runs
     differences = np.array(np.split(function(nodes), _NODES, axis=-1))
     factors: FloatArray = np.ones(counts.shape)
     terms = []
