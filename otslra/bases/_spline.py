@@ -140,17 +140,12 @@ def _edges(
     Gives the edges, the weights, and the covariance at the nodes.
     A piece weighs as much as its probability or its share of the runs, and never nothing.
     """
-    measure, variable, runs = domain.measure, domain.variable, np.sort(domain.runs)
+    measure, variable, _, _, runs = domain
     while True:
         ends, count = variable(edges), len(edges) - 1
-        below, seen = np.ones((2, len(edges)))
-        below[1:-1], seen[:-1] = (
-            on_points(measure.computeCDF, edges[1:-1]),
-            runs.searchsorted(edges[:-1]) / len(runs),
-        )
-        below[0] = 0.0
-        masses = np.maximum(below[1:] - below[:-1], seen[1:] - seen[:-1])
-        masses += _FLOOR * (ends[1:] - ends[:-1]) / (ends[-1] - ends[0])
+        probabilities = np.diff(on_points(measure.computeCDF, edges[1:-1]), prepend=0.0, append=1.0)
+        masses = np.maximum(probabilities, np.histogram(runs, edges)[0] / len(runs))
+        masses += _FLOOR * np.diff(ends) / (ends[-1] - ends[0])
         matrix = covariance(_nodes(variable, edges[:-1], edges[1:]))
         blocks = matrix.reshape(count, _DEGREE + 1, count, -1)[np.arange(count), :, np.arange(count)]
         tails = np.sum(_LEFT_OUT @ blocks * _LEFT_OUT, axis=(1, 2))
